@@ -36,7 +36,7 @@ class Tracker:
         else:
             self._count(now_s - self._polled_s, into_window_s, net_w, battery_w, lag_s)
         self._polled_s, self._net_w = now_s, net_w
-        wanted_w = plan.rule(net_w)
+        wanted_w = plan.power_w(net_w)
         if plan.ceiling_w is None or (
             plan.rule_may_exceed and net_w + wanted_w > plan.ceiling_w + ABOVE_THRESHOLD_W
         ):

@@ -8,6 +8,7 @@ import numpy as np
 from controller.battery import Battery
 from controller.efficiency import efficiency_at
 from controller.limits import SiteLimits
+from controller.plan import SELF_CONSUMPTION, Band, Stakes
 from controller.series import Series
 from controller.threshold import ABOVE_THRESHOLD_W
 
@@ -81,6 +82,22 @@ class Costs:
     def stored_w(self, battery_w: float) -> float:
         efficiency = efficiency_at(self._curve, abs(battery_w) / self._rated_w)
         return battery_w * efficiency if battery_w > 0 else battery_w / efficiency
+
+    def stakes(self, worth: float) -> Stakes:
+        """An export costs score, so it earns less than nothing."""
+        per_import, efficiency = self.per_import, self.efficiency
+        share = worth / per_import
+        return Stakes(1.0, -self.per_export / per_import, share * efficiency, share / efficiency)
+
+    def band(self, worth: float) -> Band:
+        """What `best_w` comes to, but for the efficiency curve and the tops of peaks."""
+        if self._grid_charging and worth * self.efficiency > self.per_import:
+            return Band(0.0, self.peak.from_w, self._efficient_w)
+        if worth / self.efficiency > self.per_import:
+            return Band(0.0, self.peak.from_w)
+        if self.shaves_exports and worth * self.efficiency < -self.per_export:
+            return Band(-self.export_peak.from_w, 0.0)
+        return SELF_CONSUMPTION
 
     def best_w(self, worth: float, net_w: float) -> float:
         """Of the few powers at which the cost has a corner or a minimum."""

@@ -67,9 +67,18 @@ class Adaptive:
             return plan._replace(reason=f"{plan.reason}; still learning this house")
         (costs, worth), view = self._lesson, self._view
         stored_wh = self._context.battery.available_wh(soc)
-        rule = partial(costs.best_w, _between(worth.levels_wh, view.worths, stored_wh))
+        worth_now = _between(worth.levels_wh, view.worths, stored_wh)
         reason = view.reasons[bisect(view.marks_wh, stored_wh)]
-        return Plan(rule, costs.peak.from_w, PEAK_WINDOW_S, until_s, reason, rule_may_exceed=True)
+        return Plan(
+            costs.band(worth_now),
+            costs.peak.from_w,
+            PEAK_WINDOW_S,
+            until_s,
+            reason,
+            finer_rule=partial(costs.best_w, worth_now),
+            stakes=costs.stakes(worth_now),
+            rule_may_exceed=True,
+        )
 
     def _learn(self, minute: int) -> None:
         context = self._context

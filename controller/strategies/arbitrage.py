@@ -54,8 +54,8 @@ class Arbitrage:
 
     def _plan(self, day: _Day, now_s: float) -> Plan:
         index = int(now_s // SLOT_S) - day.first_slot
-        rule, reason = day.orders[index].power_w, day.reasons[index]
-        return Plan(rule, None, PEAK_WINDOW_S, slot_end_s(now_s), reason, ahead=day.ahead)
+        band, reason = day.orders[index].band, day.reasons[index]
+        return Plan(band, None, PEAK_WINDOW_S, slot_end_s(now_s), reason, ahead=day.ahead)
 
     def _plan_day(self, now_s: float, stored_kwh: float, terms: Terms) -> Plan:
         first_slot, moments = int(now_s // SLOT_S), terms.moments

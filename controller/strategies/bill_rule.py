@@ -1,8 +1,10 @@
 """Turns a step of the cheapest day into a rule for whatever demand really comes."""
 
+import math
 from typing import NamedTuple
 
 from controller.optimise.horizon import Step
+from controller.plan import Band
 
 _IDLE_KW = 1e-4
 
@@ -26,6 +28,19 @@ class BillRule(NamedTuple):
         elif self.discharge_w:
             power_w = min(power_w, -self.discharge_w)
         return min(power_w, self.shave_above_w - net_w)
+
+    @property
+    def band(self) -> Band:
+        """The same, with each share rounded to all or nothing."""
+        absorbs, covers = self.absorb >= 0.5, self.cover >= 0.5
+        grid_min_w = 0.0 if absorbs else -math.inf
+        if self.charge_w:
+            return Band(grid_min_w, self.shave_above_w, self.charge_w)
+        if self.discharge_w:
+            return Band(-math.inf, 0.0 if covers else self.shave_above_w, -self.discharge_w)
+        if covers and self.most_cover_w:
+            return Band(grid_min_w, 0.0, battery_min_w=-self.most_cover_w)
+        return Band(grid_min_w, self.shave_above_w)
 
 
 def share(gain: float, tolerance: float, planned_kw: float, expected_kw: float) -> float:

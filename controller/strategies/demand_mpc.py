@@ -10,15 +10,10 @@ from controller.forecasts.recurrent import Recurrent
 from controller.forecasts.sun import under_the_coming_sun
 from controller.local_time import DAY_S
 from controller.optimise.flatten import Flatten
-from controller.plan import Ahead, Plan
+from controller.plan import Ahead, Band, Plan
 from controller.series import Series
 from controller.slots import SLOT_S, Slots
 from controller.strategies.base import PEAK_WINDOW_S, Context, Job
-
-
-def hold_grid(grid_w: float, net_w: float) -> float:
-    """Step 4: the planned grid power stands, and the battery takes the forecast's error."""
-    return grid_w - net_w
 
 
 def horizon_w(forecast: Forecast, slots: Slots, now_s: float, step_s: int) -> Series:
@@ -52,6 +47,7 @@ class DemandMpc:
             f" for a peak of {grid_w.max():z,.0f} W in the next 24 h"
         )
         ends_s = now_s - now_s % self._step_s + self._step_s
-        rule = partial(hold_grid, float(grid_w[0]))
+        # Step 4: the planned grid power stands, and the battery takes the forecast's error.
+        band = Band(grid_min_w=grid_w.item(0), grid_max_w=grid_w.item(0))
         ahead = Ahead(ends_s - self._step_s, self._step_s, grid_w - net_w)
-        return Plan(rule, None, PEAK_WINDOW_S, ends_s, reason, ahead=ahead)
+        return Plan(band, None, PEAK_WINDOW_S, ends_s, reason, ahead=ahead)

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.errors import SolveError
 from controller.optimise.feasibility import Store
-from controller.plan import Plan
+from controller.plan import Band, Plan
 from controller.slots import DAY_SLOTS, SLOT_S, slot_end_s
 from controller.strategies.base import PEAK_WINDOW_S, Context, Job
 from controller.strategies.expectation import Expectation
@@ -22,10 +22,11 @@ class ShiftRule(NamedTuple):
     charge_w: float
     most_cover_w: float
 
-    def power_w(self, net_w: float) -> float:
-        if net_w < 0:
-            return max(-net_w * self.stores_pv, self.charge_w)
-        return self.charge_w or -min(net_w, self.most_cover_w)
+    @property
+    def band(self) -> Band:
+        least_w = self.charge_w or -self.most_cover_w
+        most_w = np.inf if self.stores_pv else self.charge_w
+        return Band(battery_min_w=least_w, battery_max_w=most_w)
 
 
 class _Days(NamedTuple):
@@ -110,7 +111,7 @@ class LoadShift:
             f"{self._in_words(rule)}, with {origins.pv_kwh:.1f} kWh from PV"
             f" and {origins.grid_kwh:.1f} kWh from the grid in store"
         )
-        return Plan(rule.power_w, None, PEAK_WINDOW_S, now_s + left_s, reason)
+        return Plan(rule.band, None, PEAK_WINDOW_S, now_s + left_s, reason)
 
     def _need_kwh(self, now_s: float, periods: Periods, now: int, end: int) -> float:
         """What to hold when the off-peak period ends: the next peak's need, less what PV brings."""

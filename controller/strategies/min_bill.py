@@ -18,7 +18,7 @@ from controller.optimise import hedge
 from controller.optimise.defence import Defence, Stand
 from controller.optimise.feasibility import Store
 from controller.optimise.horizon import Guard, Horizon, Schedule
-from controller.plan import Ahead, Plan
+from controller.plan import Ahead, Plan, Stakes
 from controller.series import Series
 from controller.slots import EXPORT, IMPORT, SLOT_S, Slots
 from controller.strategies import bill_rule
@@ -146,7 +146,29 @@ class MinBill:
         if (over_w := 1000 * day.schedule.over_limit_kw) > 10:
             reason += f"; the import limit will be missed by {over_w:,.0f} W"
         ahead = Ahead(day.solved_s // SLOT_S * SLOT_S, SLOT_S, day.schedule.battery_w)
-        return Plan(rule.power_w, ceiling_w, PEAK_WINDOW_S, now_s + left_s, reason, ahead=ahead)
+        return Plan(
+            rule.band,
+            ceiling_w,
+            PEAK_WINDOW_S,
+            now_s + left_s,
+            reason,
+            finer_rule=rule.power_w,
+            stakes=self._stakes(day, index),
+            ahead=ahead,
+        )
+
+    def _stakes(self, day: _Day, index: int) -> Stakes | None:
+        """None where energy is free, and only the demand charge counts."""
+        usual_price = float(np.abs(day.prices.buy).mean())
+        if not usual_price:
+            return None
+        worth, efficiency = day.schedule.steps[index].worth_per_kwh, self._store.efficiency
+        return Stakes(
+            imported=day.prices.buy.item(index) / usual_price,
+            exported=day.prices.sell.item(index) / usual_price,
+            charged=worth * efficiency / usual_price,
+            discharged=(worth / efficiency + day.wear) / usual_price,
+        )
 
     def _scenarios(self, now_s: float) -> Scenarios:
         forecast = self._context.forecast

@@ -104,7 +104,7 @@ class MonthlySchedule:
         if ceiling_w is not None:
             reason += f", with the grid under the month's {ceiling_w:,.0f} W"
         ahead = Ahead(3600 * first_hour, 3600, battery_w)
-        return Plan(order.power_w, ceiling_w, PEAK_WINDOW_S, slot_end_s(now_s), reason, ahead=ahead)
+        return Plan(order.band, ceiling_w, PEAK_WINDOW_S, slot_end_s(now_s), reason, ahead=ahead)
 
     def _scenarios_kw(self, now_s: float, hours: int) -> tuple[Series, Series]:
         """Demand and surplus stand for load and PV, which a grid meter cannot tell apart."""

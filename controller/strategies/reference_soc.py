@@ -5,7 +5,7 @@ Jankowiak et al. (2020), Eq. 1 to 4, with the charge threshold at 0 W.
 
 from functools import partial
 
-from controller.plan import Plan
+from controller.plan import Band, Plan
 from controller.strategies.base import PEAK_WINDOW_S, Context
 
 NEUTRAL_TARGET = 0.5
@@ -46,5 +46,7 @@ class ReferenceSoc:
         )
 
     def plan(self, now_s: float, until_s: float, soc: float) -> Plan:  # noqa: ARG002
-        rule = partial(band_rule, self._threshold_w, self._steering_w(soc))
-        return Plan(rule, self._threshold_w, PEAK_WINDOW_S, until_s, self._reason)
+        threshold_w, steer_w = self._threshold_w, self._steering_w(soc)
+        # The band goes on steering in a peak or a surplus, where the paper's rule does not.
+        band, rule = Band(0.0, threshold_w, steer_w), partial(band_rule, threshold_w, steer_w)
+        return Plan(band, threshold_w, PEAK_WINDOW_S, until_s, self._reason, rule)

@@ -1,8 +1,6 @@
 """What most batteries do on their own: drive grid power to zero."""
 
-from operator import neg
-
-from controller.plan import Plan
+from controller.plan import SELF_CONSUMPTION, Plan
 from controller.strategies.base import PEAK_WINDOW_S
 
 _REASON = "storing surplus PV and covering the house"
@@ -10,4 +8,4 @@ _REASON = "storing surplus PV and covering the house"
 
 class SelfConsumption:
     def plan(self, now_s: float, until_s: float, soc: float) -> Plan:  # noqa: ARG002
-        return Plan(neg, None, PEAK_WINDOW_S, until_s, _REASON)
+        return Plan(SELF_CONSUMPTION, None, PEAK_WINDOW_S, until_s, _REASON)

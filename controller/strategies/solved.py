@@ -63,7 +63,8 @@ class Solved:
         ruled = self._by_rule(now_s, until_s, soc)
         if self._trouble or not 0 <= now_s - self._job_s < _OUTSTAYS_S:
             return ruled
-        return ruled._replace(rule=Order(0.0).power_w, reason="holding still while it plans")
+        still = Order(0.0).band
+        return ruled._replace(band=still, finer_rule=None, reason="holding still while it plans")
 
     def _by_rule(self, now_s: float, until_s: float, soc: float) -> Plan:
         """Defend the last ceiling, or the paid peak, with the battery kept well filled."""

@@ -1,6 +1,9 @@
 """A power that was fixed in advance."""
 
+import math
 from typing import NamedTuple
+
+from controller.plan import Band
 
 
 class Order(NamedTuple):
@@ -8,10 +11,11 @@ class Order(NamedTuple):
     may_export: bool = False
     """If not, a discharge shrinks to the demand that really comes."""
 
-    def power_w(self, net_w: float) -> float:
+    @property
+    def band(self) -> Band:
         if self.battery_w < 0 and not self.may_export:
-            return max(self.battery_w, min(-net_w, 0.0))
-        return self.battery_w
+            return Band(battery_min_w=self.battery_w, battery_max_w=0.0)
+        return Band(-math.inf, math.inf, self.battery_w)
 
     def in_words(self, buy: float, sell: float) -> str:
         if self.battery_w > 0:

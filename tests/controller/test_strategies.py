@@ -43,17 +43,17 @@ def history_of(net_w, start_s=MONDAY_S, zone=UTC):
     ],
 )
 def test_reference_soc(soc, net_w, battery_w):
-    assert plan("reference-soc", soc).rule(net_w) == pytest.approx(battery_w)
+    assert plan("reference-soc", soc).power_w(net_w) == pytest.approx(battery_w)
 
 
 @pytest.mark.parametrize("net_w", [-2500, -20, 0, 20, 3000])
 def test_self_consumption_has_no_dead_band(net_w):
-    assert plan("self-consumption", 0.5).rule(net_w) == -net_w
+    assert plan("self-consumption", 0.5).power_w(net_w) == -net_w
 
 
 def test_the_reference_lies_in_the_middle_of_the_usable_range():
     battery = Battery(8000, 4000, min_soc=0.6, max_soc=1.0)
-    rule = plan("reference-soc", 0.79, battery=battery).rule
+    rule = plan("reference-soc", 0.79, battery=battery).power_w
     assert rule(100) == pytest.approx(4000 / 0.2 * 0.01)
 
 
@@ -64,14 +64,14 @@ def test_the_reference_lies_in_the_middle_of_the_usable_range():
 def test_forecast_soc_aims_by_the_peaks_of_a_week_ago(peak_minutes, target):
     history = history_of([3000] * peak_minutes + [300] * (1440 - peak_minutes))
     made = plan("forecast-soc", target - 0.01, history, MONDAY_S + WEEK_S)
-    assert made.rule(100) == pytest.approx(4000 / max(target, 1 - target) * 0.01)
+    assert made.power_w(100) == pytest.approx(4000 / max(target, 1 - target) * 0.01)
     assert f"near {target:.0%}" in made.reason
 
 
 def test_other_weekdays_say_nothing_about_today():
     history = history_of([3000] * 1440, MONDAY_S + 2 * DAY_S)
     made = plan("forecast-soc", 0.5, history, MONDAY_S + WEEK_S)
-    assert made.rule(300) == 0
+    assert made.power_w(300) == 0
     assert "no history" in made.reason
 
 

@@ -1,9 +1,11 @@
+import math
+
 import pytest
 
-from controller.plan import Plan
+from controller.plan import Band, Plan
 from controller.tracker import Tracker
 
-SHAVE = Plan(lambda net_w: min(1000 - net_w, 0), 1000, 60, 1e9, "")
+SHAVE = Plan(Band(-math.inf, 1000), 1000, 60, 1e9, "")
 
 
 def test_overshoot_is_spread_over_the_rest_of_the_window():
