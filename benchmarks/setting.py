@@ -13,11 +13,18 @@ from peakshaver.settings.site import Site
 PEAKSHAVER = str(Path(sys.executable).with_name("peakshaver"))
 START_S = 1_772_409_600  # a Monday in March
 
+TINY = "--tiny" in sys.argv
+"""Run on the least input that shows a benchmark still works. Its figures then mean nothing."""
+
+
+class MissingDataError(Exception):
+    pass
+
 
 def measured_year(name: str) -> Path:
     path = Path(__file__).resolve().parents[2] / "shared" / "data" / f"{name}.csv.gz"
     if not path.exists():
-        sys.exit(f"This benchmark needs the reference data: {path} is missing.")
+        raise MissingDataError(f"This benchmark needs the reference data: {path} is missing.")
     return path
 
 
