@@ -9,8 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
+from controller.battery import Battery
 from controller.decider import PLAN_S, Decider
-from controller.limits import limits_of
+from controller.limits import NO_SITE_LIMITS, limited_w, limits_of
 from controller.slots import SLOT_S
 from controller.strategies import SLOTWISE, STRATEGIES, Context
 from sim_plant.bucket import Bucket
@@ -84,6 +85,23 @@ def simulate(
             socs.append(battery.soc)
 
     return run_of(recording, np.frombuffer(powers_w), np.frombuffer(socs), troubles)
+
+
+def battery_alone(recording: Recording, battery: Battery) -> Run:
+    """Under its own self-consumption, which knows nothing of the site's limits."""
+    polls_per_step = math.ceil(recording.step_s / PLAN_S)
+    poll_s = recording.step_s / polls_per_step
+    limits, bucket = limits_of(battery, NO_SITE_LIMITS, poll_s), Bucket(battery)
+    powers_w, socs = array("d"), array("d")
+    for _, nets_w in _polls(recording, polls_per_step, None):
+        for net_w in nets_w:
+            if math.isnan(net_w):
+                powers_w.append(0.0)
+            else:
+                command_w = limited_w(limits, -net_w, 0.0, net_w, bucket.soc)
+                powers_w.append(bucket.step(command_w, poll_s))
+            socs.append(bucket.soc)
+    return run_of(recording, np.frombuffer(powers_w), np.frombuffer(socs), Counter())
 
 
 def run_of(recording: Recording, powers_w: Series, socs: Series, troubles: Counter[str]) -> Run:

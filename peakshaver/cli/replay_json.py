@@ -43,6 +43,7 @@ def replay_json(settings: ReplaySettings, results: list[ReplayResult]) -> dict[s
 
 def _bill_json(bills: Bills) -> dict[str, object]:
     named = {"without_battery": bills.without_battery, "with_battery": bills.with_battery}
+    named |= {"battery_alone": bills.battery_alone} if bills.battery_alone else {}
     named |= {"hindsight": bills.hindsight} if bills.hindsight else {}
     months = [
         {
@@ -60,6 +61,7 @@ def _bill_json(bills: Bills) -> dict[str, object]:
         "hindsight": None,
         **{key: bill.total for key, bill in named.items()},
         "saving": bills.saving,
+        "added_saving": bills.added_saving,
         "share_captured": bills.share_captured,
         "months": months,
     }

@@ -10,6 +10,7 @@ from controller.series import Series
 from peakshaver.reports.drawing import axes, bars_by_month, colour_of, duration_curve, over_time
 from peakshaver.reports.page import Chart, Report
 from peakshaver.reports.replay_tables import (
+    BATTERY_ALONE,
     SCORE_LABELS,
     bill_columns,
     bill_table,
@@ -63,10 +64,13 @@ def _answer(battery: BatterySettings, results: Sequence[ReplayResult]) -> str:
     )
     if bills := best.bill:
         amount = f"{abs(bills.saving):,.2f} {bills.currency}".rstrip()
-        return (
+        answer = (
             f"{opening} {'saved' if bills.saving >= 0 else 'cost'} {amount}, taking the bill from"
             f" {bills.without_battery.total:z,.2f} to {bills.with_battery.total:z,.2f}."
         )
+        if alone := bills.battery_alone:
+            answer += f" Left to itself, the battery would have made it {alone.total:z,.2f}."
+        return answer
     return (
         f"{opening} taken the time above {best.threshold_w:,.0f} W from"
         f" {before.hours_above_threshold:,.1f} hours to {after.hours_above_threshold:,.1f}, and the"
@@ -131,6 +135,8 @@ def _scores(results: Sequence[ReplayResult]) -> Chart:
 
 def _months(results: Sequence[ReplayResult]) -> Iterator[Chart]:
     columns = bill_columns(results)
+    if BATTERY_ALONE in columns:  # last, so that each strategy has one colour in all charts
+        columns[BATTERY_ALONE] = columns.pop(BATTERY_ALONE)
 
     def chart(title: str, unit: str, figure: Callable[[MonthBill], float]) -> Chart:
         cases = {

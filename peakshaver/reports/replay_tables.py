@@ -10,6 +10,7 @@ from peakshaver.studies.scores import GridTotals, Scores
 from peakshaver.text_table import Rows, TextTable
 from sim_plant.recordings.context import duration
 
+BATTERY_ALONE = "battery alone"
 SCORE_LABELS = {
     "m1": "M1 peak size left",
     "m2": "M2 peak time left",
@@ -72,6 +73,7 @@ def bill_columns(results: Sequence[ReplayResult]) -> dict[str, Bill]:
     columns = {each.strategy: each.bill.with_battery for each in results if each.bill}
     return {
         "no battery": first.without_battery,
+        **({BATTERY_ALONE: first.battery_alone} if first.battery_alone else {}),
         **columns,
         **({"hindsight": first.hindsight} if first.hindsight else {}),
     }
@@ -86,9 +88,15 @@ def bill_table(results: Sequence[ReplayResult]) -> TextTable | None:
         ["Total", *(f"{bill.total:z,.2f}" for bill in bills)],
         ["Saving", "", *(f"{bills[0].total - bill.total:z,.2f}" for bill in bills[1:])],
     ]
+    baselines = [""]
+    if alone := first.battery_alone:
+        baselines.append("")
+        added = (f"{alone.total - bill.total:z,.2f}" for bill in bills[len(baselines) :])
+        totals.append(["Added to the battery alone", *baselines, *added])
     shares = [each.bill and each.bill.share_captured for each in results]
     if None not in shares:
-        totals.append(["Share of the possible saving captured", "", *(f"{s:z.1%}" for s in shares)])
+        captured = (f"{share:z.1%}" for share in shares)
+        totals.append(["Share of the possible saving captured", *baselines, *captured])
     months = [_month_rows(each) for each in zip(*(bill.months for bill in bills), strict=True)]
     title = f"Bill: {first.tariff}" + (f", in {first.currency}" if first.currency else "")
     return TextTable(title, ["", *columns], [*months, totals])

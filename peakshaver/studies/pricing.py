@@ -19,7 +19,7 @@ from peakshaver.settings.tariff import Rates
 from peakshaver.studies.bill import STANDING, Bill, Biller
 from peakshaver.studies.price_year import from_year
 from sim_plant.recordings import Prices, Recording
-from sim_plant.replay import Run
+from sim_plant.replay import Run, battery_alone
 
 _LEAST_PRICE_COVERAGE = 0.9
 _WHOLE_PERIOD = 0.95
@@ -32,10 +32,17 @@ class Bills:
     without_battery: Bill
     with_battery: Bill
     hindsight: Bill | None
+    battery_alone: Bill | None = None
+    """With the same battery under its own self-consumption. A sweep of sizes leaves it out."""
 
     @property
     def saving(self) -> float:
         return self.without_battery.total - self.with_battery.total
+
+    @property
+    def added_saving(self) -> float | None:
+        """What the strategy saves beyond the battery alone."""
+        return self.battery_alone.total - self.with_battery.total if self.battery_alone else None
 
     @property
     def share_captured(self) -> float | None:
@@ -64,6 +71,7 @@ class Pricing:
         self._metered = self._biller.metered(recording.start_s, recording.step_s, recording.net_w)
         self.without_battery = self._biller.bill(self._plain_w, self._plain_w, self._metered)
         self._hindsight: Bill | None = None
+        self._battery_alone: Bill | None = None
         self.warnings += self._doubts()
 
     def accounts(self, *, foresight: bool) -> Accounts:
@@ -89,13 +97,24 @@ class Pricing:
             ).parts_w(progress)
             self._hindsight = biller.bill(best_w, self._plain_w, self._metered)
 
+    def bill_battery_alone(self, battery: Battery) -> None:
+        """Work out the bill with the battery left to itself, once."""
+        if self._battery_alone is None:
+            self._battery_alone = self._bill(battery_alone(self._recording, battery))
+
     def bills(self, run: Run) -> Bills:
-        biller, plain_w = self._biller, self._plain_w
-        parts_w = biller.parts_w(self._recording.start_s, run.poll_s, run.polled_grid_w)
-        after = biller.bill(parts_w, plain_w, self._metered)
         return Bills(
-            self._tariff.title, self.currency, self.without_battery, after, self._hindsight
+            self._tariff.title,
+            self.currency,
+            self.without_battery,
+            self._bill(run),
+            self._hindsight,
+            self._battery_alone,
         )
+
+    def _bill(self, run: Run) -> Bill:
+        parts_w = self._biller.parts_w(self._recording.start_s, run.poll_s, run.polled_grid_w)
+        return self._biller.bill(parts_w, self._plain_w, self._metered)
 
     def for_a_year(self, bill: Bill) -> float:
         """Energy goes by the time recorded, and demand charges by the mean period."""

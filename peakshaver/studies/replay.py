@@ -31,6 +31,7 @@ Simulator = Callable[[Recording, str, Context, Callable[[float], None]], Run]
 
 _COARSE_STEP_S = 300  # a kettle is over sooner than this
 _BEATS_HINDSIGHT = 1.001
+_LEAST_SHOWN_AMOUNT = 0.005
 _BILLING_STEP_S = 3600  # no tariff averages its peaks over longer
 
 
@@ -81,7 +82,7 @@ class Replayer:
         *,
         in_full: bool = True,
     ) -> ReplayResult:
-        """Only `in_full` are the forecasts judged, and the scores and settings remarked on."""
+        """`in_full` adds the battery alone, the forecasts' errors, and remarks on the settings."""
         recording, pricing, name = self._recording, self.pricing, settings.strategy_name
         progress, share = (
             progress or (lambda _: None),
@@ -95,6 +96,8 @@ class Replayer:
             pricing.look_back(
                 context.battery, context.limits, lambda done: progress(share + (1 - share) * done)
             )
+        if pricing and in_full:
+            pricing.bill_battery_alone(context.battery)
         threshold_w = context.threshold_w
         grid_w, _ = _as_scored(recording, recording.net_w + run.battery_w)
         scores = score(net_w, grid_w, threshold_w)
@@ -115,6 +118,7 @@ class Replayer:
                 *_strategy_warnings(settings, run),
                 *_limit_warnings(name, grid_w, step_s, context.limits.import_w),
                 *_hindsight_warnings(name, bills),
+                *_battery_alone_warnings(name, bills),
             ),
             recording,
             run.battery_w,
@@ -174,6 +178,13 @@ def _hindsight_warnings(name: str, bills: Bills | None) -> list[str]:
     if not bills or (bills.share_captured or 0) <= _BEATS_HINDSIGHT:
         return []
     return [f"{name} did better than hindsight, which for this tariff is only close to the best."]
+
+
+def _battery_alone_warnings(name: str, bills: Bills | None) -> list[str]:
+    if not bills or (loss := -(bills.added_saving or 0.0)) < _LEAST_SHOWN_AMOUNT:
+        return []
+    amount = f"{loss:,.2f} {bills.currency}".rstrip()
+    return [f"{name} costs {amount} more than the battery left to itself."]
 
 
 def coarseness_warnings(recording: Recording) -> list[str]:
