@@ -1,5 +1,6 @@
 """The bucket battery of Jankowiak et al. (2020), section 3.2."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from controller.battery import Battery, kept_share
@@ -53,6 +54,23 @@ class Bucket:
         self.battery = battery
         self.soc = soc
         self._vessel = vessel_of(battery)
+        # No more than the energy that moves the SOC from 0 to 1, in either direction.
+        loads = (0.0, *(end for end, _, _ in self._vessel.efficiency))
+        self._least_ws = self._vessel.capacity_ws * min(map(battery.efficiency.at, loads))
+
+    def steady_until(
+        self, start_s: float, end_s: float, power_w: float, soc_steps: Iterable[float]
+    ) -> float:
+        """`end_s`, or a whole second before the SOC can reach empty, full or one of the steps."""
+        soc = self.soc
+        room = 1 - soc if power_w > 0 else soc
+        if not (power_w and room):
+            return end_s
+        for step in soc_steps:
+            if 0 <= (ahead := step - soc if power_w > 0 else soc - step) < room:
+                room = ahead
+        safe_s = start_s + room * self._least_ws / abs(power_w)
+        return end_s if safe_s >= end_s else min(end_s, max(safe_s // 1, start_s // 1 + 1))
 
     def step(self, command_w: float, duration_s: float) -> float:
         """Follow a command for a while, and return the mean power at the terminals."""

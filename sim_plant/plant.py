@@ -4,26 +4,31 @@ import math
 import random
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from sim_plant.bucket import Bucket
+from sim_plant.installation import IDEAL, Installation
+from sim_plant.operating_mode import OWN_CONTROL, OperatingMode, Rule, mode_of, own_control
+from sim_plant.power_flow import Flow, PowerFlow, Stretch
 
-Rule = Callable[[float, float], float]
-"""The battery power that an inverter aims for, given load and PV."""
+__all__ = ["Delays", "House", "Listener", "Plant", "Rule", "State", "own_control"]
 
 Listener = Callable[[float, float, float, float], None]
-"""Is told the start, duration, net demand and battery power of each stretch of time."""
+"""Is told the start, duration, net demand and battery power of each stretch of time.
+
+The two powers add up to the grid's. No stretch runs over the end of a minute.
+"""
 
 
 class House(Protocol):
+    """May also have `steady_until(instant_s)`: the whole second at which its values next change.
+
+    The plant then takes steps longer than a second, and relies on answers that it has had.
+    """
+
     def at(self, instant_s: float) -> tuple[float, float]:
         """Load and PV in watts, constant within each second. NaN where they are not known."""
-
-
-def own_control(load_w: float, pv_w: float) -> float:
-    """Left to itself, an inverter maximises self-consumption."""
-    return pv_w - load_w
 
 
 @dataclass(frozen=True)
@@ -58,71 +63,136 @@ class Plant:
         *,
         flicker_w: float = 0.0,
         seed: int = 0,
+        installation: Installation = IDEAL,
     ) -> None:
         self.bucket = bucket
         self.now = now
         self.delays = delays
-        self.imported_wh = self.exported_wh = 0.0
+        self.listener = listener
+        self.imported_wh = self.exported_wh = self.harvested_wh = 0.0
+        self.crossed_wh = 0.0
+        """From one battery to the other, either way."""
+        self.dark_s = 0.0
+        self._started_s = self._time_s = now()
+
         self._house = house
+        self._steady_until: Callable[[float], float] | None = getattr(house, "steady_until", None)
+        self._steady = Stretch(math.inf, -math.inf, math.nan, math.nan)
+        self._power_flow = PowerFlow(bucket, installation)
+        self._power_cut = False
+        self._past = deque([Flow(self._time_s, 0.0)])
+
         self._flicker_w = flicker_w
         self._random = random.Random(seed)
         self._flickered_s, self._meter_error_w = math.nan, 0.0
-        self._owners_rule: Rule = own_control
+        self._shown_s, self._shown = math.nan, State(math.nan, math.nan, math.nan, math.nan)
+
+        self._owners_mode = self._commanded = self._after_lapse = OWN_CONTROL
         self._ignores_commands = False
-        self.listener = listener
-        self._time_s = now()
-        self._rule: Rule = own_control
-        self._pending: deque[tuple[float, Rule]] = deque()
+        self._pending: deque[tuple[float, OperatingMode]] = deque()
         self._lapses_s = math.inf
-        self._after_lapse: Rule = own_control
-        self._past: deque[tuple[float, float]] = deque([(self._time_s, 0.0)])  # end, battery_w
-        self._started_s = self._time_s
+        self._ideal_site = _is_ideal(installation)
+        self._choose_mode()
 
     @property
     def steered(self) -> bool:
         """Whether a command is in force or on its way."""
         self.advance()
-        return (self._pending[-1][1] if self._pending else self._rule) is not own_control
+        return (self._pending[-1][1] if self._pending else self._commanded) is not OWN_CONTROL
 
     @property
     def obeying(self) -> bool:
         """Whether the battery was following a command when the plant last moved."""
-        return self._rule is not own_control and not self._ignores_commands
+        following = self._commanded is not OWN_CONTROL and not self._ignores_commands
+        return following and not self._power_cut
+
+    @property
+    def dark(self) -> bool:
+        """Whether the house is without power."""
+        self.advance()
+        return self._past[-1].dark
+
+    @property
+    def installation(self) -> Installation:
+        return self._power_flow.installation
+
+    def install(self, installation: Installation) -> None:
+        self.advance()
+        self._power_flow.install(installation)
+        self._ideal_site = _is_ideal(installation)
+        self._choose_mode()
+
+    def cut_power(self, cut: bool) -> None:
+        self.advance()
+        self._power_cut = cut
+        self._choose_mode()
 
     def commission(self, rule: Rule) -> None:
         """Say what its own control does, where the owner's settings narrow self-consumption."""
         self.advance()
-        self._owners_rule = rule
+        self._owners_mode = mode_of(rule)
+        self._choose_mode()
 
     def ignore_commands(self, ignore: bool) -> None:
         """Commands stay in force and lapse as usual, but the battery does not follow them."""
         self.advance()
         self._ignores_commands = ignore
+        self._choose_mode()
 
     def steer(self, rule: Rule, lapse_after_s: float = math.inf, then: Rule = own_control) -> None:
         """Unless steered again in time, the battery falls back to `then`."""
         self.advance()
-        self._pending.append((self._time_s + self.delays.response_s, rule))
-        self._lapses_s, self._after_lapse = self._time_s + lapse_after_s, then
+        self._pending.append((self._time_s + self.delays.response_s, mode_of(rule)))
+        self._lapses_s, self._after_lapse = self._time_s + lapse_after_s, mode_of(then)
 
     def state(self) -> State:
         self.advance()
-        seen_s = max(self._time_s - self.delays.meter_lag_s, self._started_s)
-        load_w, pv_w = self._house.at(seen_s)
-        battery_then_w = next(power_w for end_s, power_w in self._past if end_s >= seen_s)
-        grid_w = load_w - pv_w + battery_then_w + self._flicker()
-        return State(grid_w, self._past[-1][1], self._house.at(self._time_s)[1], self.bucket.soc)
+        time_s, soc = self._time_s, self.bucket.soc
+        if time_s == self._shown_s and soc == self._shown.soc:
+            return self._shown
+        flow = self._past[-1]
+        grid_w = self._metered_w(max(time_s - self.delays.meter_lag_s, self._started_s))
+        pv_w = min(self._house_at(time_s)[1], flow.pv_limit_w)
+        state = State(grid_w + self._flicker(), flow.battery_w - flow.standby_w, pv_w, soc)
+        if self._steady_until:  # any other house may change while the clock stands still
+            self._shown_s, self._shown = time_s, state
+        return state
 
     def advance(self) -> None:
         now_s = self.now()
         while (start_s := self._time_s) < now_s:
-            while self._pending and self._pending[0][0] <= start_s:
-                self._rule = self._pending.popleft()[1]
+            pending = self._pending
+            while pending and pending[0][0] <= start_s:
+                self._take_up(pending.popleft()[1])
             if self._lapses_s <= start_s:
-                self._pending.clear()
-                self._rule, self._lapses_s = self._after_lapse, math.inf
-            next_rule_s = self._pending[0][0] if self._pending else math.inf
-            self._run(start_s, min(now_s, start_s // 1 + 1, next_rule_s, self._lapses_s))
+                pending.clear()
+                self._lapses_s = math.inf
+                self._take_up(self._after_lapse)
+            self._run(start_s, min(now_s, pending[0][0] if pending else now_s, self._lapses_s))
+
+    def _take_up(self, mode: OperatingMode) -> None:
+        self._commanded = mode
+        if self.obeying and self.installation.wake_s:
+            self._power_flow.wake_up.note_command()
+        self._choose_mode()
+
+    def _choose_mode(self) -> None:
+        own = self._commanded is OWN_CONTROL or self._ignores_commands
+        self._mode = self._owners_mode if own else self._commanded
+        self._ideal = self._ideal_site and not self._power_cut and self._mode.battery_only
+
+    def _house_at(self, instant_s: float) -> tuple[float, float]:
+        start_s, end_s, load_w, pv_w = self._steady
+        return (load_w, pv_w) if start_s <= instant_s < end_s else self._house.at(instant_s)
+
+    def _metered_w(self, seen_s: float) -> float:
+        for flow in self._past:
+            if flow.end_s >= seen_s:
+                break
+        if flow.off_grid:
+            return 0.0
+        load_w, pv_w = self._house_at(seen_s)
+        return load_w - min(pv_w, flow.pv_limit_w) + flow.battery_w + flow.other_w
 
     def _flicker(self) -> float:
         if self._flicker_w and self._flickered_s != self._time_s // 1:
@@ -130,18 +200,59 @@ class Plant:
             self._meter_error_w = self._random.uniform(-self._flicker_w, self._flicker_w)
         return self._meter_error_w
 
+    def _steady_from(self, start_s: float) -> tuple[float, float, float]:
+        """Until when the house stays as it is, with its load and PV."""
+        if self._steady_until is None:
+            return (start_s // 1 + 1, *self._house.at(start_s))
+        if start_s >= self._steady.end_s:
+            end_s = min(self._steady_until(start_s), start_s // 60 * 60 + 60)
+            self._steady = Stretch(start_s, end_s, *self._house.at(start_s))
+        return self._steady[1:]
+
     def _run(self, start_s: float, end_s: float) -> None:
-        load_w, pv_w = self._house.at(start_s)
-        wanted_w = (self._rule if self.obeying else self._owners_rule)(load_w, pv_w)
-        battery_w = self.bucket.step(0.0 if math.isnan(wanted_w) else wanted_w, end_s - start_s)
-        grid_wh = (load_w - pv_w + battery_w) * (end_s - start_s) / 3600
+        steady_s, load_w, pv_w = self._steady_from(start_s)
+        mode, end_s = self._mode, min(end_s, steady_s)
+        if self._ideal:
+            wanted_w = mode.rule(load_w, pv_w)
+            if math.isnan(wanted_w):
+                wanted_w = 0.0
+            if end_s > start_s // 1 + 1:
+                end_s = self.bucket.steady_until(start_s, end_s, wanted_w, mode.soc_steps)
+            flow = Flow(end_s, self.bucket.step(wanted_w, end_s - start_s))
+            net_w = load_w - pv_w
+        else:
+            flow = self._real_flow(Stretch(start_s, end_s, load_w, pv_w))
+            end_s, pv_w = flow.end_s, min(pv_w, flow.pv_limit_w)
+            net_w = -flow.battery_w if flow.off_grid else load_w - pv_w + flow.other_w
+
+        hours = (end_s - start_s) / 3600
+        grid_wh = (net_w + flow.battery_w) * hours
         if grid_wh > 0:
             self.imported_wh += grid_wh
         elif grid_wh < 0:
             self.exported_wh -= grid_wh
-        self._time_s = end_s
-        self._past.append((end_s, battery_w))
-        while self._past[0][0] < end_s - self.delays.meter_lag_s:
-            self._past.popleft()
+        if pv_w > 0:
+            self.harvested_wh += pv_w * hours
+        self._time_s, past = end_s, self._past
+        past.append(flow)
+        while past[0].end_s < end_s - self.delays.meter_lag_s:
+            past.popleft()
         if self.listener:
-            self.listener(start_s, end_s - start_s, load_w - pv_w, battery_w)
+            self.listener(start_s, end_s - start_s, net_w, flow.battery_w)
+
+    def _real_flow(self, stretch: Stretch) -> Flow:
+        if self._power_cut:
+            flow = self._power_flow.off_grid(self._mode, stretch)
+        else:
+            flow = self._power_flow.on_grid(self._mode, stretch, self._past[-1].battery_w)
+        duration_s = flow.end_s - stretch.start_s
+        if flow.dark:
+            self.dark_s += duration_s
+        if flow.battery_w * flow.other_w < 0:
+            self.crossed_wh += min(abs(flow.battery_w), abs(flow.other_w)) * duration_s / 3600
+        return flow
+
+
+def _is_ideal(installation: Installation) -> bool:
+    """Whether it can take the short way while the grid is up and no mode limits PV."""
+    return replace(installation, backup=False, forced_caps_pv=True) == IDEAL

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Container, Mapping, Sequence
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.behaviour import Behaviour
 from sim_plant.emulators.emulator import Emulator, Inverter
 from sim_plant.emulators.modbus_device import (
@@ -13,7 +14,7 @@ from sim_plant.emulators.modbus_device import (
     require,
 )
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import Bank, Control
+from sim_plant.emulators.registers import Control
 
 
 class BankDevice(Emulator):
@@ -24,7 +25,7 @@ class BankDevice(Emulator):
 
     def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
         require(unit in self.units, NO_SUCH_UNIT)
-        return self._bank.read(function, address, count, self._shown())
+        return self._bank.read(function, address, count, self._shown)
 
     def write(self, unit: int, function: int, address: int, words: Sequence[int]) -> None:  # noqa: ARG002
         raise RefusalError(ILLEGAL_FUNCTION)
@@ -35,7 +36,8 @@ class BankInverter(BankDevice, Inverter):
 
     def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
         self._notice_lapse()
-        return super().read(unit, function, address, count)
+        require(unit in self.units, NO_SUCH_UNIT)
+        return self._bank.read(function, address, count, self._shown)
 
     def write(self, unit: int, function: int, address: int, words: Sequence[int]) -> None:
         require(unit in self.units, NO_SUCH_UNIT)

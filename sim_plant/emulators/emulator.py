@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour
 from sim_plant.emulators.faults import Faults
-from sim_plant.plant import Plant, State, own_control
+from sim_plant.plant import Plant, Rule, State, own_control
 
 PHASE_SHARES, STRING_SHARES = (0.5, 0.3, 0.2), (0.6, 0.4)
 """Unequal, so that reading one phase or string in place of another shows."""
@@ -66,7 +66,7 @@ class Inverter(Emulator, ABC):
         self.writes = 0
         self.flash_writes = 0
         self._lapses_s = math.inf
-        self._owners = self._within_limits(self._resting())
+        self._owners = self._in_effect(self._resting())
         plant.commission(self._owners.rule(plant.bucket))
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Inverter(Emulator, ABC):
 
     @property
     def under_own_control(self) -> bool:
-        """Whether it behaves as it did before any command, and will go on doing so."""
+        """Whether it behaves as it did before any command, in whichever mode."""
         return not self._plant.steered
 
     @abstractmethod
@@ -97,7 +97,7 @@ class Inverter(Emulator, ABC):
         self._lapses_s = self._plant.now() + period_s * self._speed
 
     def _notice_lapse(self) -> None:
-        if self._lapses_s <= self._plant.now():
+        if self._lapses_s != math.inf and self._lapses_s <= self._plant.now():
             self._lapses_s = math.inf
             self._forget_command()
 
@@ -109,10 +109,19 @@ class Inverter(Emulator, ABC):
         """Count a write that has been stored, and act on it."""
         self.writes += 1
         self.flash_writes += to_flash
-        plant, resting = self._plant, self._within_limits(self._resting())
-        rest = own_control if resting == self._owners else resting.rule(plant.bucket)
+        self._act()
+
+    def _act(self) -> None:
+        """Steer the plant by what the registers now say."""
+        plant, rest = self._plant, self._rule(self._resting())
         if (command := self._command()) is None:
             plant.steer(rest)
         else:
-            rule = self._within_limits(command).rule(plant.bucket)
-            plant.steer(rule, self._lapses_s - plant.now(), then=rest)
+            plant.steer(self._rule(command), self._lapses_s - plant.now(), then=rest)
+
+    def _in_effect(self, behaviour: Behaviour) -> Behaviour:
+        return self._within_limits(behaviour).simplified(self._plant.bucket.battery.power_w)
+
+    def _rule(self, behaviour: Behaviour) -> Rule:
+        in_effect = self._in_effect(behaviour)
+        return own_control if in_effect == self._owners else in_effect.rule(self._plant.bucket)

@@ -1,4 +1,4 @@
-"""A bank of typed registers that refuses whatever it does not list."""
+"""Typed registers: readings, constants and controls."""
 
 import math
 import struct
@@ -6,16 +6,10 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
-from sim_plant.emulators.modbus_device import (
-    ILLEGAL_ADDRESS,
-    ILLEGAL_FUNCTION,
-    ILLEGAL_VALUE,
-    MOST_REGISTERS,
-    READ_HOLDING,
-    RefusalError,
-    require,
-)
+from sim_plant.emulators.modbus_device import READ_HOLDING
 from sim_plant.plant import State
+
+_FLOAT, _TWO_WORDS = struct.Struct(">f"), struct.Struct(">2H")
 
 
 class Kind(NamedTuple):
@@ -33,6 +27,27 @@ class Kind(NamedTuple):
     def words(self, value: float) -> list[int]:
         """High word first."""
         return list(struct.unpack(f">{self.size}H", struct.pack(f">{self.code}", self.fit(value))))
+
+    def encoder(self, no_value: float, low_word_first: bool) -> Callable[[float], Sequence[int]]:
+        """`words` for one register of one device, made quick. It shows NaN as `no_value`."""
+        least, most, step = self.least, self.most, -1 if low_word_first else 1
+        missing = self.words(no_value)[::step]
+
+        def one_word(value: float) -> Sequence[int]:
+            if value != value:
+                return missing
+            return (round(least if value < least else most if value > most else value) & 0xFFFF,)
+
+        def two_words(value: float) -> Sequence[int]:
+            if value != value:
+                return missing
+            raw = round(least if value < least else most if value > most else value)
+            return (raw >> 16 & 0xFFFF, raw & 0xFFFF)[::step]
+
+        def single_float(value: float) -> Sequence[int]:
+            return missing if value != value else _TWO_WORDS.unpack(_FLOAT.pack(value))[::step]
+
+        return single_float if self.code == "f" else one_word if self.size == 1 else two_words
 
     def value(self, words: Sequence[int]) -> float:
         value: float = struct.unpack(f">{self.code}", struct.pack(f">{self.size}H", *words))[0]
@@ -68,8 +83,18 @@ class Reading:
     functions: Container[int] = (READ_HOLDING,)
 
 
-def constant(address: int, kind: Kind, value: float) -> Reading:
-    return Reading(address, kind, lambda _: value)
+@dataclass(eq=False)
+class Constant:
+    address: int
+    kind: Kind
+    value: float
+    functions: Container[int] = (READ_HOLDING,)
+
+
+def text(address: int, length: int, characters: str) -> list[Constant]:
+    """Padded with NUL to `length` registers."""
+    words = struct.unpack(f">{length}H", characters.encode().ljust(2 * length, b"\0"))
+    return [Constant(address + index, U16, word) for index, word in enumerate(words)]
 
 
 def shares(
@@ -108,60 +133,11 @@ class Control:
     def __post_init__(self) -> None:
         self.value = self.kind.fit(self.value)
 
-    def show(self, _state: State) -> float:
+    def shown(self) -> float:
         return self.value if self.reads_back else math.nan
 
     def takes(self, value: float) -> bool:
         return math.isfinite(value) and (self.allowed is None or value in self.allowed)
 
 
-class Bank:
-    """A request must cover whole values and no gaps, so that a wrong address always shows."""
-
-    def __init__(
-        self,
-        points: Iterable[Reading | Control],
-        *,
-        low_word_first: bool = False,
-        no_value: Mapping[Kind, float] = LARGEST,
-        most_registers: int = MOST_REGISTERS,
-    ) -> None:
-        self._points = {point.address: point for point in points}
-        self._word_step = -1 if low_word_first else 1
-        self._no_value = no_value
-        self._most_registers = most_registers
-
-    def read(self, function: int, address: int, count: int, state: State) -> list[int]:
-        words = []
-        for point in self._span(address, count):
-            require(function in point.functions, ILLEGAL_FUNCTION)
-            value = point.show(state)
-            raw = self._no_value[point.kind] if math.isnan(value) else value
-            words += point.kind.words(raw)[:: self._word_step]
-        return words
-
-    def decode(self, address: int, words: Sequence[int]) -> dict[Control, float]:
-        """The values that a write carries, if every one of them is allowed."""
-        values = {}
-        for point in self._span(address, len(words)):
-            if not isinstance(point, Control):
-                raise RefusalError(ILLEGAL_ADDRESS)
-            first = point.address - address
-            value = point.kind.value(words[first : first + point.kind.size][:: self._word_step])
-            require(point.takes(value), ILLEGAL_VALUE)
-            values[point] = value
-        return values
-
-    def settings(self) -> dict[str, float]:
-        controls = (point for point in self._points.values() if isinstance(point, Control))
-        return {control.setting: control.value for control in controls if control.setting}
-
-    def _span(self, address: int, count: int) -> list[Reading | Control]:
-        require(count <= self._most_registers, ILLEGAL_VALUE)
-        points, end = [], address + count
-        while address < end:
-            require(address in self._points, ILLEGAL_ADDRESS)
-            points.append(self._points[address])
-            address += points[-1].kind.size
-        require(address == end, ILLEGAL_ADDRESS)
-        return points
+Point = Reading | Constant | Control

@@ -91,7 +91,7 @@ def storage_model(rated_w: float, reserve_percent: float) -> Model:
         model.set_unsigned(8, state.soc * _FULL)
         model.set_unsigned(11, _charge_status(state))
 
-    model.show = show
+    model.show, model.readings = show, (8, 11)
     return model
 
 
@@ -100,4 +100,4 @@ def _charge_status(state: State) -> float:
         return math.nan
     if state.battery_w:
         return 4 if state.battery_w > 0 else 3
-    return {0.0: 2, 1.0: 5}.get(state.soc, 6)
+    return 2 if state.soc == 0 else 5 if state.soc == 1 else 6

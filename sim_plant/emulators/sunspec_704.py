@@ -41,6 +41,7 @@ class _SetPointInverter(ChainInverter):
         self._controls.set(55, 0)  # WSet_SF
         self._controls.set(56, -1)  # WSetPct_SF
         self._controls.show = self._show_timer
+        self._controls.readings = (_REMAINING_S, _REMAINING_S + 1)
         common = common_model("Simulated plant", 1)
         self._chains = {1: Chain([common, *before, self._controls, *after])}
         super().__init__(plant, speed)

@@ -32,7 +32,7 @@ class ChainDevice(Emulator):
         return tuple(self._chains)
 
     def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
-        return self._chain(unit).read(function, address, count, self._shown())
+        return self._chain(unit).read(function, address, count, self._shown)
 
     def write(self, unit: int, function: int, address: int, words: Sequence[int]) -> None:  # noqa: ARG002
         raise RefusalError(ILLEGAL_ADDRESS)
@@ -56,7 +56,7 @@ class ChainInverter(ChainDevice, Inverter):
 
     def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
         self._notice_lapse()
-        return super().read(unit, function, address, count)
+        return self._chain(unit).read(function, address, count, self._shown)
 
     def write(self, unit: int, function: int, address: int, words: Sequence[int]) -> None:  # noqa: ARG002
         model, first = self._chain(unit).locate(address)

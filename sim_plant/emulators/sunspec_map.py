@@ -16,6 +16,8 @@ from sim_plant.plant import State
 
 BASE = 40000
 NO_UNSIGNED, NO_SIGNED = 0xFFFF, 0x8000
+_MOST_UNSCALED = 32_000
+_MOST_CACHED_SPANS = 1000
 
 
 class Model:
@@ -33,6 +35,8 @@ class Model:
         self.words = [model_id, length] + [NO_UNSIGNED] * length
         self.show: Callable[[State], None] | None = None
         """Brings the model's readings up to date."""
+        self.readings: Sequence[int] = range(length + 2)
+        """The offsets that `show` can change. A read of none of them does without it."""
         for offset in signed:
             self.words[offset] = NO_SIGNED
         for offset in zero:
@@ -45,10 +49,15 @@ class Model:
         self.words[offset] = NO_SIGNED if math.isnan(value) else round(value) & 0xFFFF
 
     def set_unsigned(self, offset: int, value: float) -> None:
-        known = not math.isnan(value)
-        self.words[offset] = round(min(max(value, 0), NO_UNSIGNED - 1)) if known else NO_UNSIGNED
+        if value > 0:
+            self.words[offset] = round(value) if value < NO_UNSIGNED - 1 else NO_UNSIGNED - 1
+        else:
+            self.words[offset] = NO_UNSIGNED if math.isnan(value) else 0
 
     def set_scaled(self, offset: int, scale_offset: int, value: float) -> None:
+        if -_MOST_UNSCALED <= value <= _MOST_UNSCALED:
+            self.words[offset], self.words[scale_offset] = round(value) & 0xFFFF, 0
+            return
         exponent = scale_for(value)
         self.set(offset, value / 10**exponent)
         self.set(scale_offset, exponent)
@@ -66,11 +75,15 @@ class Model:
 
 def scale_for(*values: float) -> int:
     """The smallest scale factor, from 0 up, at which these fit in an int16."""
-    largest = max((abs(value) for value in values if not math.isnan(value)), default=0.0)
     exponent = 0
-    while largest / 10**exponent > 32_000:
-        exponent += 1
+    for value in values:
+        while abs(value) / 10**exponent > _MOST_UNSCALED:
+            exponent += 1
     return exponent
+
+
+_Part = tuple[Model, slice, Callable[[State], None] | None]
+"""What a read takes from one model, and what brings that up to date."""
 
 
 class Chain:
@@ -83,18 +96,32 @@ class Chain:
             self._placed.append((address, model))
             address += len(model.words)
         self.addresses = range(BASE, address)
+        self._spans: dict[tuple[int, int], list[_Part]] = {}
 
-    def read(self, function: int, address: int, count: int, state: State) -> list[int]:
+    def read(
+        self, function: int, address: int, count: int, shown: Callable[[], State]
+    ) -> list[int]:
         require(function == READ_HOLDING, ILLEGAL_FUNCTION)
-        end = address + count
+        if (parts := self._spans.get((address, count))) is None:
+            if len(self._spans) >= _MOST_CACHED_SPANS:
+                self._spans.clear()
+            parts = self._spans[address, count] = self._parts(address, address + count)
+        words, state = [], None
+        for model, offsets, show in parts:
+            if show:
+                show(state := state or shown())
+            words += model.words[offsets]
+        return words
+
+    def _parts(self, address: int, end: int) -> list[_Part]:
         require(address >= BASE and end <= self.addresses.stop, ILLEGAL_ADDRESS)
-        words = []
+        parts = []
         for start, model in self._placed:
             if address < start + len(model.words) and start < end:
-                if model.show:
-                    model.show(state)
-                words += model.words[max(address - start, 0) : end - start]
-        return words
+                first, stop = max(address - start, 0), end - start
+                changes = any(first <= offset < stop for offset in model.readings)
+                parts.append((model, slice(first, stop), model.show if changes else None))
+        return parts
 
     def locate(self, address: int) -> tuple[Model, int]:
         for start, model in self._placed:

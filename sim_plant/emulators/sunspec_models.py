@@ -71,13 +71,13 @@ def inputs_model(modules: Mapping[str, Power]) -> Model:
         model.set_text(first + 1, 8, name)
         model.put(first + 12, U32, 0)  # DCWH
         model.set(first + 16, math.nan)  # Tmp
+    power_offsets = range(10 + 11, len(model.words), 20)
 
     def show(state: State) -> None:
         powers_w = [power(state) for power in modules.values()]
-        exponent = scale_for(*powers_w)
-        model.set(4, exponent)
-        for index, power_w in enumerate(powers_w):
-            model.set_unsigned(10 + 20 * index + 11, power_w / 10**exponent)
+        model.words[4] = exponent = scale_for(*powers_w)
+        for offset, power_w in zip(power_offsets, powers_w, strict=True):
+            model.set_unsigned(offset, power_w / 10**exponent)
 
     model.show = show
     return model

@@ -11,6 +11,10 @@ class RecordedHouse:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
 
+    def steady_until(self, instant_s: float) -> float:
+        start_s, step_s = self._recording.start_s, self._recording.step_s
+        return start_s + ((instant_s - start_s) // step_s + 1) * step_s
+
     def at(self, instant_s: float) -> tuple[float, float]:
         recording = self._recording
         index = int((instant_s - recording.start_s) // recording.step_s) % recording.net_w.size

@@ -46,4 +46,4 @@ def clouds(random: Generator, seconds: int, season: float) -> Series:
             edges_s.append(edges_s[-1] + random.uniform(5, 40))
             edges_s.append(edges_s[-1] + random.exponential(mean_s) + 1)
             levels += [level, level]
-    return np.interp(np.arange(seconds), edges_s, levels)
+    return np.asarray(np.interp(np.arange(seconds), edges_s, levels), np.float64)

@@ -28,6 +28,9 @@ class SyntheticHouse:
         self._latitude = latitude
         self._days: list[Day] = []  # two, because a lagging meter looks back over midnight
 
+    def steady_until(self, instant_s: float) -> float:
+        return instant_s // 1 + 1
+
     def at(self, instant_s: float) -> tuple[float, float]:
         for day in self._days:
             if 0 <= (second := int(instant_s // 1) - day.start_s) < day.load_w.size:
@@ -47,7 +50,9 @@ class SyntheticHouse:
     def day(self, when: date) -> Day:
         midnight = datetime.combine(when, time(), self._zone)
         start_s = int(midnight.timestamp())
-        instants_s = np.arange(start_s, (midnight + timedelta(days=1)).timestamp())
+        instants_s = np.arange(
+            start_s, (midnight + timedelta(days=1)).timestamp(), dtype=np.float64
+        )
         random = np.random.default_rng([self._seed, when.toordinal()])
         season = summeriness(start_s, self._latitude)
 

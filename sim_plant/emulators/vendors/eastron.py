@@ -1,9 +1,10 @@
 """Eastron SDM meters: floats in input registers, high word first."""
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import BankDevice
 from sim_plant.emulators.emulator import PHASE_SHARES
 from sim_plant.emulators.modbus_device import READ_INPUT
-from sim_plant.emulators.registers import F32, Bank, Reading, shares
+from sim_plant.emulators.registers import F32, Reading, shares
 from sim_plant.plant import Plant
 
 _INPUT = (READ_INPUT,)

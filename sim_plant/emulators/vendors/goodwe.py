@@ -2,6 +2,7 @@
 
 import math
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import BankInverter
 from sim_plant.emulators.behaviour import HOLD, Behaviour, exactly
 from sim_plant.emulators.emulator import STRING_SHARES
@@ -10,10 +11,9 @@ from sim_plant.emulators.registers import (
     S32,
     U16,
     U32,
-    Bank,
+    Constant,
     Control,
     Reading,
-    constant,
     shares,
 )
 from sim_plant.plant import Plant, State
@@ -45,8 +45,8 @@ class GoodWeEt(BankInverter):
                 Reading(36025, S32, lambda state: -state.grid_w),
                 Reading(35140, S16, lambda state: -state.grid_w),
                 *shares((35105, 35109), U32, lambda state: state.pv_w, STRING_SHARES),
-                *(constant(absent, U32, math.nan) for absent in (35113, 35117)),
-                *(constant(address, U16, limit_a) for address in (37004, 37005)),
+                *(Constant(absent, U32, math.nan) for absent in (35113, 35117)),
+                *(Constant(address, U16, limit_a) for address in (37004, 37005)),
                 *(self._mode, self._power),
             ],
             no_value=_ALL_ONES,

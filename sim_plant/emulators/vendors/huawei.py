@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import LimitedInverter
 from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour, exactly
 from sim_plant.emulators.modbus_device import ILLEGAL_FUNCTION, WRITE_MANY, WRITE_ONE, require
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import S32, U16, U32, Bank, Between, Control, Reading, constant
+from sim_plant.emulators.registers import S32, U16, U32, Between, Constant, Control, Reading
 from sim_plant.plant import Plant
 
 _STOP, _CHARGE, _DISCHARGE = 0, 1, 2
@@ -36,9 +37,9 @@ class HuaweiSun2000(LimitedInverter):
                 Reading(37113, S32, lambda state: -state.grid_w),
                 Reading(32064, S32, lambda state: state.pv_w),
                 Reading(32080, S32, lambda state: state.pv_w - state.battery_w),
-                constant(37046, U32, battery.power_w),
-                constant(37048, U32, battery.power_w),
-                constant(37758, U32, battery.capacity_wh),
+                Constant(37046, U32, battery.power_w),
+                Constant(37048, U32, battery.power_w),
+                Constant(37758, U32, battery.capacity_wh),
                 Control(47246, U16, _BY_DURATION, (_BY_DURATION,)),
                 *self._limits.controls,
                 *(self._minutes, self._from_grid, self._order, self._charge, self._discharge),

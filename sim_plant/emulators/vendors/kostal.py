@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import LimitedInverter
 from sim_plant.emulators.behaviour import Behaviour, exactly
 from sim_plant.emulators.emulator import OWNERS_RESERVE_PERCENT
 from sim_plant.emulators.modbus_device import WRITE_MANY
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import F32, S16, U16, Bank, Between, Control, Reading, constant
+from sim_plant.emulators.registers import F32, S16, U16, Between, Constant, Control, Reading
 from sim_plant.plant import Plant
 
 _TIME_OUT_S = 30
@@ -26,13 +27,13 @@ class KostalPlenticore(LimitedInverter):
         self._max_soc = Control(1044, F32, 100, _PERCENT, setting="max_soc")
         self._bank = Bank(
             [
-                constant(5, U16, high_word_first),
+                Constant(5, U16, high_word_first),
                 Reading(514, U16, lambda state: state.soc * 100),
                 Reading(210, F32, lambda state: state.soc * 100),
                 Reading(582, S16, lambda state: -state.battery_w),
                 Reading(252, F32, lambda state: state.grid_w),
                 Reading(1066, F32, lambda state: state.pv_w),
-                constant(1068, F32, plant.bucket.battery.capacity_wh),
+                Constant(1068, F32, plant.bucket.battery.capacity_wh),
                 *(self._set_point, *self._limits.controls, self._min_soc, self._max_soc),
             ],
             low_word_first=not high_word_first,

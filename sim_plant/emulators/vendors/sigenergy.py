@@ -2,11 +2,12 @@
 
 import math
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import LimitedInverter
 from sim_plant.emulators.behaviour import HOLD, SELF_CONSUMPTION, Behaviour, exactly
 from sim_plant.emulators.modbus_device import READ_HOLDING, READ_INPUT
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import S32, U16, U32, Bank, Between, Control, Reading
+from sim_plant.emulators.registers import S32, U16, U32, Between, Control, Reading
 from sim_plant.plant import Plant
 
 _CHARGE, _DISCHARGE = exactly(math.inf), exactly(-math.inf)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection, Container
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import BankInverter
 from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour, exactly
 from sim_plant.emulators.emulator import STRING_SHARES
 from sim_plant.emulators.modbus_device import WRITE_MANY
-from sim_plant.emulators.registers import S32, U32, Bank, Between, Control, Kind, Reading, shares
+from sim_plant.emulators.registers import S32, U32, Between, Control, Kind, Reading, shares
 from sim_plant.plant import Plant
 
 _ACTIVE, _INACTIVE, _EXTERNAL_SET_POINT = 802, 803, 1079

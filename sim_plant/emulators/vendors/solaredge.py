@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import LimitedInverter
 from sim_plant.emulators.behaviour import HOLD, SELF_CONSUMPTION, Behaviour, exactly
 from sim_plant.emulators.emulator import STRING_SHARES
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import F32, U16, U32, Bank, Between, Control, Reading, constant
+from sim_plant.emulators.registers import F32, U16, U32, Between, Constant, Control, Reading
 from sim_plant.emulators.sunspec_map import Chain
 from sim_plant.emulators.sunspec_models import (
     common_model,
@@ -41,11 +42,11 @@ class SolarEdge(LimitedInverter):
             [
                 Reading(0xE184, F32, lambda state: state.soc * 100),
                 Reading(0xE174, F32, lambda state: state.battery_w),
-                constant(0xE284, F32, math.nan),  # there is no second battery
-                constant(0xE274, F32, math.nan),
-                constant(0xE142, F32, battery.capacity_wh),
-                constant(0xE144, F32, battery.power_w),
-                constant(0xE146, F32, battery.power_w),
+                Constant(0xE284, F32, math.nan),  # there is no second battery
+                Constant(0xE274, F32, math.nan),
+                Constant(0xE142, F32, battery.capacity_wh),
+                Constant(0xE144, F32, battery.power_w),
+                Constant(0xE146, F32, battery.power_w),
                 Control(0xE000, U16, 1, setting="export_limiting"),
                 *(self._control, self._from_grid, self._default_mode, self._time_out, self._mode),
                 *self._limits.controls,
@@ -70,7 +71,7 @@ class SolarEdge(LimitedInverter):
 
     def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
         if unit in self.units and address in self._chain.addresses:
-            return self._chain.read(function, address, count, self._shown())
+            return self._chain.read(function, address, count, self._shown)
         return super().read(unit, function, address, count)
 
     def _written(self, controls: Collection[Control]) -> None:

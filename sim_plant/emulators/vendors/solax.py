@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import BankInverter
 from sim_plant.emulators.behaviour import Behaviour, exactly
 from sim_plant.emulators.emulator import STRING_SHARES
@@ -14,7 +15,7 @@ from sim_plant.emulators.modbus_device import (
     WRITE_MANY,
     require,
 )
-from sim_plant.emulators.registers import S16, S32, U16, Bank, Control, Reading, shares
+from sim_plant.emulators.registers import S16, S32, U16, Control, Reading, shares
 from sim_plant.plant import Plant
 
 _OFF, _AC_POWER, _BATTERY_POWER = _MODES = (0, 1, 4)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import LimitedInverter
 from sim_plant.emulators.behaviour import HOLD, Behaviour, exactly
 from sim_plant.emulators.modbus_device import READ_INPUT, WRITE_ONE
 from sim_plant.emulators.power_limits import PowerLimits
-from sim_plant.emulators.registers import S32, U16, U32, Bank, Between, Control, Reading
+from sim_plant.emulators.registers import S32, U16, U32, Between, Control, Reading
 from sim_plant.plant import Plant, State
 
 _SELF_CONSUMPTION, _FORCED, _EXTERNAL_EMS, _VPP = _MODES = (0, 2, 3, 4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from sim_plant.emulators.bank import Bank
 from sim_plant.emulators.bank_devices import BankInverter
 from sim_plant.emulators.behaviour import HOLD, Behaviour
 from sim_plant.emulators.emulator import (
@@ -10,7 +11,7 @@ from sim_plant.emulators.emulator import (
 )
 from sim_plant.emulators.modbus_device import READ_HOLDING, READ_INPUT
 from sim_plant.emulators.power_limits import OWNERS_DISCHARGE_SHARE
-from sim_plant.emulators.registers import S16, S32, U16, Bank, Between, Control, Reading, shares
+from sim_plant.emulators.registers import S16, S32, U16, Between, Control, Point, Reading, shares
 from sim_plant.plant import Plant
 
 OWNERS_SET_POINT_W = 30
@@ -39,7 +40,7 @@ class VictronGx(BankInverter):
         self._overridden = False
         self._min_soc = Control(2901, U16, reserve, Between(0, 1000), setting="min_soc")
         self._mode = Control(2902, U16, OWNERS_ESS_MODE, ESS_MODES, setting="ess_mode")
-        points: list[Reading | Control] = [
+        points: list[Point] = [
             Reading(843, U16, lambda state: state.soc * 100),
             Reading(842, S16, lambda state: state.battery_w),
             *shares((820, 821, 822), S16, lambda state: state.grid_w, PHASE_SHARES),
