@@ -20,6 +20,8 @@ class SiteLimits:
     ramp_w_per_s: float = math.inf
     grid_charging: bool = True
     battery_export: bool = True
+    curtail_pv: bool = False
+    """Whether PV may be shed while the export price is negative."""
 
 
 NO_SITE_LIMITS = SiteLimits()

@@ -46,6 +46,7 @@ def replay(
     ramp_w_per_s: float | None = None,
     grid_charging: bool = True,
     battery_export: bool = True,
+    curtail_pv: bool = False,
     tariff: File | None = None,
     prices: File | None = None,
     price_year: int | None = None,

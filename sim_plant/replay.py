@@ -4,7 +4,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -38,6 +38,8 @@ class Run:
     """One value per poll, of which a long interval has several."""
     troubles: Counter[str]
     """The polls in which the strategy fell back on a rule, by cause."""
+    curtailed_w: Series | None = None
+    """PV that was shed, if the site may shed any."""
 
 
 def simulate(
@@ -64,6 +66,7 @@ def simulate(
     first_minute_s = recording.start_s // 60 * 60
     unrecorded = 0  # the first minute that the history has not been given yet
     powers_w, socs = array("d"), array("d")
+    curtailing: list[int] = []  # the polls in which export was capped
     battery_w = 0.0
     for times_s, nets_w in _polls(recording, polls_per_step, progress):
         for now_s, net_w in zip(times_s, nets_w, strict=True):
@@ -81,10 +84,13 @@ def simulate(
                     accounts.record(now_s, poll_s, net_w + battery_w)
                 if decider.plan and decider.plan.trouble:
                     troubles[decider.plan.trouble] += 1
+                if decider.plan and decider.plan.curtails:
+                    curtailing.append(len(powers_w))
             powers_w.append(battery_w)
             socs.append(battery.soc)
 
-    return run_of(recording, np.frombuffer(powers_w), np.frombuffer(socs), troubles)
+    run = run_of(recording, np.frombuffer(powers_w), np.frombuffer(socs), troubles)
+    return _curtailed(recording, run, curtailing) if context.limits.curtail_pv else run
 
 
 def battery_alone(recording: Recording, battery: Battery) -> Run:
@@ -112,6 +118,16 @@ def run_of(recording: Recording, powers_w: Series, socs: Series, troubles: Count
     grid_w = np.repeat(recording.net_w, polls_per_step) + powers_w
     mean_w, end_soc = np.where(np.isnan(recording.net_w), np.nan, [mean_w, end_soc])
     return Run(mean_w, end_soc, recording.step_s / polls_per_step, grid_w, troubles)
+
+
+def _curtailed(recording: Recording, run: Run, polls: list[int]) -> Run:
+    """With export capped at 0 W in those polls. A cap sheds PV, never the battery's discharge."""
+    polls_per_step = run.polled_grid_w.size // recording.net_w.size
+    net_w = np.repeat(recording.net_w, polls_per_step)
+    shed_w = np.where(np.isnan(net_w), np.nan, 0.0)
+    shed_w[polls] = np.maximum(np.minimum(-run.polled_grid_w[polls], -net_w[polls]), 0.0)
+    mean_w = shed_w.reshape(-1, polls_per_step).mean(axis=1)
+    return replace(run, polled_grid_w=run.polled_grid_w + shed_w, curtailed_w=mean_w)
 
 
 def _polls_per_step(recording: Recording, strategy: str, context: Context) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from controller.limits import SiteLimits
 from controller.optimise.feasibility import Store
 from controller.optimise.program import Program
-from controller.optimise.storage import Storage
+from controller.optimise.storage import Storage, is_shed
 from controller.series import Series
 from controller.slots import DAY_SLOTS, IMPORT, SLOT_S
 from controller.tariffs.tariff import MarginalPrices, Tariff
@@ -62,7 +62,7 @@ class Schedule(NamedTuple):
 
 class Horizon:
     def __init__(self, store: Store, limits: SiteLimits, tariff: Tariff) -> None:
-        self._store = store
+        self._store, self._limits = store, limits
         self._program = program = Program(_TIME_LIMIT_S)
         guarded = bool(tariff.demand)
         self._stored = [program.columns(DAY_SLOTS) for _ in range(1 + guarded)]
@@ -86,6 +86,8 @@ class Horizon:
         hours = np.full(DAY_SLOTS, _SLOT_HOURS)
         hours[0] = max(first_slot_s, 1.0) / 3600
         storage.set(stored_kwh, parts_w, parts_w[IMPORT], hours, prices, wear)
+        if self._limits.curtail_pv:
+            self._set_curtailment(prices, wear)
         scale = np.abs(prices.buy).mean()
         program.cost[storage.absorb] += _SOONER * scale
         program.cost[storage.cover] += _SOONER * scale
@@ -116,6 +118,18 @@ class Horizon:
             float(values[self._raised[0]]) if guard else 0.0,
             float((storage.over_limit_kwh() / hours).max()),
         )
+
+    def _set_curtailment(self, prices: MarginalPrices, wear: float) -> None:
+        program, storage = self._program, self._storage
+        shed = is_shed(self._limits, prices)
+        program.upper[storage.sell[shed]] = 0.0
+        program.cost[storage.cover[shed]] = wear - prices.buy[shed]
+        # Import that is paid for begins only once the surplus is stored, so both get one price.
+        paid = shed & (prices.buy < 0)
+        absorb, buy = storage.absorb[paid], storage.buy[paid]
+        most_kwh = program.upper[absorb] + program.upper[buy]
+        bought = program.upper[buy] / np.maximum(most_kwh, 1e-9)
+        program.cost[absorb] = program.cost[buy] = prices.buy[paid] * bought
 
     def _set_guard(self, guard: Guard, parts_w: Series, hours: Series, scale: float) -> None:
         program, (reserve, spare) = self._program, self._stored

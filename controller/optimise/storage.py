@@ -1,6 +1,7 @@
 """The battery's flows in a linear programme that minimises a bill. Energies are in kWh."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.battery import kept_share
 from controller.limits import SiteLimits
@@ -13,6 +14,16 @@ from controller.tariffs.tariff import MarginalPrices, Tariff
 _NOTHING_KWH = 1e-7
 _MOST_REPAIRS = 6
 _OVER_LIMIT_PRICES = 1000
+
+
+def is_shed(limits: SiteLimits, prices: MarginalPrices) -> NDArray[np.bool_]:
+    """The steps in which PV is shed, and so earns nothing, in place of being exported."""
+    return (prices.sell < 0) & limits.curtail_pv
+
+
+def surplus_price(limits: SiteLimits, prices: MarginalPrices) -> Series:
+    """What a kWh of surplus earns if the battery does not take it."""
+    return np.where(is_shed(limits, prices), 0.0, prices.sell)
 
 
 class Storage:
@@ -91,7 +102,7 @@ class Storage:
         )
         cover_price = np.maximum(prices.buy, np.where(sell_kw > 0, sell_price, -np.inf))
         for flow, most_kw, cost in (
-            (self.absorb, surplus_kw, prices.sell),
+            (self.absorb, surplus_kw, surplus_price(limits, prices)),
             (self.buy, buy_kw, prices.buy),
             (self.cover, demand_kw, wear - cover_price),
             (self.sell, sell_kw, wear - sell_price),

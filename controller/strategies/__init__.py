@@ -8,6 +8,7 @@ from controller.slots import SLOT_S
 from controller.spelling import unknown_name
 from controller.strategies.adaptive import Adaptive
 from controller.strategies.base import Context, Strategy
+from controller.strategies.curtailment import Curtailment
 from controller.strategies.forecast_soc import ForecastSoc
 from controller.strategies.knee_threshold import KneeThreshold
 from controller.strategies.reference_soc import ReferenceSoc
@@ -41,7 +42,8 @@ def _demand_mpc(context: Context) -> Strategy:
 def _min_bill(context: Context) -> Strategy:
     from controller.strategies.min_bill import MinBill
 
-    return Solved(context, SLOT_S, MinBill(context).prepare)
+    solved = Solved(context, SLOT_S, MinBill(context).prepare)
+    return Curtailment(solved, context.require_accounts()) if context.limits.curtail_pv else solved
 
 
 def _arbitrage(context: Context, *, exports: bool, every_day: bool) -> Strategy:

@@ -59,13 +59,15 @@ def forced_w(step: Step) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-def in_words(rule: BillRule, buy: float, sell: float, surplus_expected: bool) -> str:
+def in_words(rule: BillRule, buy: float, sell: float, surplus_expected: bool, *, shed: bool) -> str:
     if rule.charge_w:
         return f"charging from the grid at {buy:.3g} a kWh" if buy else "charging"
     if rule.discharge_w:
         return f"selling stored energy at {sell:.3g} a kWh"
     if surplus_expected and sell < 0 and rule.absorb < 1:
         return f"exporting at {sell:.3g} a kWh, as the battery's room is full or worth more later"
+    if surplus_expected and shed and not rule.absorb:
+        return "not charging, as the battery's room is full or worth more later"
     if surplus_expected:
         return "storing surplus PV" if rule.absorb else "exporting surplus PV, and keeping room"
     storing = "storing any surplus, and " if rule.absorb == 1 else ""

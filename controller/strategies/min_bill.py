@@ -18,6 +18,7 @@ from controller.optimise import hedge
 from controller.optimise.defence import Defence, Stand
 from controller.optimise.feasibility import Store
 from controller.optimise.horizon import Guard, Horizon, Schedule
+from controller.optimise.storage import is_shed, surplus_price
 from controller.plan import Ahead, Plan, Stakes
 from controller.series import Series
 from controller.slots import EXPORT, IMPORT, SLOT_S, Slots
@@ -43,6 +44,8 @@ class _Day(NamedTuple):
     schedule: Schedule
     expected_kw: Series
     prices: MarginalPrices
+    """PV that is shed sells at 0."""
+    shed: list[bool]
     wear: float
     stands: list[Stand]
     guard: Guard | None
@@ -107,8 +110,11 @@ class MinBill:
         schedule = self._horizon.solve(
             stored_kwh, left_s, scenarios.expected, terms.prices, wear, guard
         )
+        limits = self._context.limits
+        prices = terms.prices._replace(sell=surplus_price(limits, terms.prices))
+        shed = is_shed(limits, terms.prices).tolist()
         self._day = _Day(
-            now_s, schedule, scenarios.expected / 1000, terms.prices, wear, stands, guard
+            now_s, schedule, scenarios.expected / 1000, prices, shed, wear, stands, guard
         )
         return self._plan(self._day, now_s, stored_kwh)
 
@@ -140,7 +146,7 @@ class MinBill:
             most_cover_w=max(spare_kwh * efficiency * 3.6e6 / left_s, 1000 * step.cover_kw, 0.0),
             shave_above_w=self._tariff.peak_from_w if shaves else np.inf,
         )
-        reason = bill_rule.in_words(rule, buy, sell, surplus_kw > demand_kw)
+        reason = bill_rule.in_words(rule, buy, sell, surplus_kw > demand_kw, shed=day.shed[index])
         if ceiling_w is not None:
             reason += f", with the grid under {ceiling_w:,.0f} W for the demand charge"
         if (over_w := 1000 * day.schedule.over_limit_kw) > 10:

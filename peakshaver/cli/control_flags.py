@@ -45,6 +45,9 @@ RUNNING = {
     "threshold_w": Flag(options.ThresholdW, f"{PAPER_THRESHOLD_W:g}"),
     "backup_reserve": flag(float, None, "An SOC to keep for power cuts.", default=0.0),
     "ramp_w_per_s": flag(_Number, None, "Fastest change of power."),
+    "curtail_pv": flag(
+        bool, None, "May min-bill shed PV while the export price is negative?", default=False
+    ),
     "forecast": flag(_Text, "NAME", f"{', '.join(FORECASTS)} or {PERFECT}."),
     "mpc_step_minutes": flag(int, "15|60", "For demand-mpc.", default=15),
     "wear_per_kwh": flag(

@@ -21,6 +21,7 @@ def replay_json(settings: ReplaySettings, results: list[ReplayResult]) -> dict[s
                 "with_battery": asdict(result.with_battery),
             },
             "battery_energy": result.battery_energy and asdict(result.battery_energy),
+            **({} if result.curtailed_w is None else {"curtailed_kwh": result.curtailed_kwh}),
             **({"bill": _bill_json(result.bill)} if result.bill else {}),
         }
         for result in results

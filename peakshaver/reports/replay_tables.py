@@ -63,6 +63,8 @@ def comparison_table(results: Sequence[ReplayResult]) -> TextTable:
     ]
     shares = ["" if each.shifted_share is None else f"{each.shifted_share:.1%}" for each in totals]
     rows.append(["Opening hours' load shifted", "", *shares])
+    if results[0].curtailed_w is not None:
+        rows.append(["PV shed, kWh", "", *(f"{each.curtailed_kwh:,.1f}" for each in results)])
     runs = {each.strategy: (each.with_battery, each.scores) for each in results}
     return scores_table(results[0].without_battery, runs, rows)
 

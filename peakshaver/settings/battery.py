@@ -105,8 +105,11 @@ class LimitSettings(Table):
     ramp_w_per_s: float | None = Field(None, gt=0)
     grid_charging: bool = True
     battery_export: bool = True
+    curtail_pv: bool = False
 
     def build(self) -> SiteLimits:
         limits = (self.import_limit_w, self.export_limit_w, self.ramp_w_per_s)
         import_w, export_w, ramp = (math.inf if limit is None else limit for limit in limits)
-        return SiteLimits(import_w, export_w, ramp, self.grid_charging, self.battery_export)
+        return SiteLimits(
+            import_w, export_w, ramp, self.grid_charging, self.battery_export, self.curtail_pv
+        )

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from controller.battery import Battery
 from controller.history import History
-from controller.strategies import Context
+from controller.strategies import TARIFF_STRATEGY, Context
 from controller.table import Table
 from controller.tariffs.accounts import Accounts
 from peakshaver.settings.battery import BatterySettings, LimitSettings
@@ -53,6 +53,8 @@ class ControlSettings(Table):
             if not name.startswith(user)
             and getattr(self.strategy, key) != getattr(StrategySettings(), key)
         ]
+        if self.limits.curtail_pv and name != TARIFF_STRATEGY:
+            caveats.append(f"{name} takes no notice of curtail_pv, which is for {TARIFF_STRATEGY}.")
         if battery.power_kw > _SURELY_WATTS_C * battery.capacity_kwh:
             caveats.append(
                 f"{battery.power_kw:g} kW would empty this battery in a minute. Is it in watts?"

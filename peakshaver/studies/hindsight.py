@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.battery import Battery
 from controller.errors import SolveError
@@ -18,7 +19,7 @@ from controller.local_time import DAY_S
 from controller.optimise.feasibility import Store
 from controller.optimise.pieces import confine, pieces_between
 from controller.optimise.program import Indices, Program
-from controller.optimise.storage import Storage
+from controller.optimise.storage import Storage, is_shed
 from controller.series import Series
 from controller.slots import EXPORT, IMPORT, PEAK, SLOT_S
 from controller.tariffs.demand import DemandCharge
@@ -52,10 +53,12 @@ class Hindsight:
         self._stored_kwh = battery.available_wh(START_SOC) / 1000
         self._parts_w, self._reach_w = parts_w, reach_w
         self._prices = biller.tariff.marginal(biller.moments, biller.market)
+        self._shed = is_shed(limits, self._prices)
         self._weights = [charge.weight(biller.moments) for charge in biller.tariff.demand]
 
     def parts_w(self, progress: Callable[[float], None]) -> Series:
         biller, result_w = self._biller, self._parts_w.copy()
+        result_w[EXPORT, self._shed] = 0.0
         for index, period in enumerate(biller.periods):
             own = np.flatnonzero(biller.moments.period == period)
             stop = min(own[-1] + 1 + _LOOK_AHEAD_S // biller.step_s, biller.starts_s.size)
@@ -106,7 +109,7 @@ class Hindsight:
                 if best is None or cost < best[0]:
                     best = (
                         cost,
-                        _changes_w(program, storage, hours),
+                        _changes_w(program, storage, hours, self._shed[span]),
                         program.values[stored[own_steps - 1]],
                     )
         if best is None:
@@ -189,11 +192,17 @@ class Hindsight:
         )
 
 
-def _changes_w(program: Program, storage: Storage, hours: Series) -> Series:
+def _changes_w(
+    program: Program, storage: Storage, hours: Series, shed: NDArray[np.bool_]
+) -> Series:
+    """Where surplus is `shed`, storing it takes nothing off the export."""
     absorb, buy, cover, sell = (
         program.values[flow] for flow in (storage.absorb, storage.buy, storage.cover, storage.sell)
     )
     changes_kwh = np.empty((3, hours.size))
     changes_kwh[PEAK] = -storage.shaved_kwh()
-    changes_kwh[IMPORT], changes_kwh[EXPORT] = buy - cover + changes_kwh[PEAK], sell - absorb
+    changes_kwh[IMPORT], changes_kwh[EXPORT] = (
+        buy - cover + changes_kwh[PEAK],
+        sell - absorb * ~shed,
+    )
     return np.asarray(1000 * changes_kwh / hours)

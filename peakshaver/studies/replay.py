@@ -51,13 +51,21 @@ class ReplayResult:
     bill: Bills | None = None
     forecast_errors: dict[str, float | None] = field(default_factory=dict)
     battery_energy: BatteryTotals | None = None
+    curtailed_w: Series | None = field(default=None, repr=False)
+    """PV that was shed. None without `curtail_pv`."""
 
     @property
     def grid_w(self) -> Series:
-        return self.recording.net_w + self.battery_w
+        return _grid_w(self.recording, self.battery_w, self.curtailed_w)
+
+    @property
+    def curtailed_kwh(self) -> float | None:
+        if self.curtailed_w is None:
+            return None
+        return float(np.nansum(self.curtailed_w)) * self.recording.step_s / 3.6e6
 
     def write_trace(self, path: str | PathLike[str]) -> None:
-        write_trace(Path(path), self.recording, self.battery_w, self.soc)
+        write_trace(Path(path), self.recording, self.battery_w, self.soc, self.curtailed_w)
 
 
 class Replayer:
@@ -99,7 +107,7 @@ class Replayer:
         if pricing and in_full:
             pricing.bill_battery_alone(context.battery)
         threshold_w = context.threshold_w
-        grid_w, _ = _as_scored(recording, recording.net_w + run.battery_w)
+        grid_w, _ = _as_scored(recording, _grid_w(recording, run.battery_w, run.curtailed_w))
         scores = score(net_w, grid_w, threshold_w)
         bills = pricing.bills(run) if pricing else None
         return ReplayResult(
@@ -126,6 +134,7 @@ class Replayer:
             bills,
             self._forecast_errors if in_full and name in FORECASTING else {},
             self._tally.totals(run.battery_w),
+            run.curtailed_w,
         )
 
     def battery_w(self, settings: ReplaySettings) -> Series:
@@ -147,6 +156,10 @@ class Replayer:
         accounts = self.pricing.accounts(foresight=perfect) if self.pricing else None
         context = settings.context(threshold_w, history, accounts)
         return replace(context, forecast=Perfect(first_s, minutes_w)) if perfect else context
+
+
+def _grid_w(recording: Recording, battery_w: Series, curtailed_w: Series | None) -> Series:
+    return recording.net_w + battery_w + (0.0 if curtailed_w is None else curtailed_w)
 
 
 def _strategy_warnings(settings: ReplaySettings, run: Run) -> list[str]:

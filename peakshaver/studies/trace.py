@@ -8,7 +8,13 @@ from peakshaver.native_csv import write_columns
 from sim_plant.recordings import Recording, Series
 
 
-def write_trace(path: Path, recording: Recording, battery_w: Series, soc: Series) -> None:
+def write_trace(
+    path: Path,
+    recording: Recording,
+    battery_w: Series,
+    soc: Series,
+    curtailed_w: Series | None = None,
+) -> None:
     recorded = np.isfinite(recording.net_w)
     # Rounded first, so that the columns add up.
     net_w, power_w = recording.net_w[recorded].round(3), battery_w[recorded].round(3)
@@ -18,4 +24,7 @@ def write_trace(path: Path, recording: Recording, battery_w: Series, soc: Series
         "grid_w": (net_w + power_w).round(3),
         "soc": soc[recorded].round(8),
     }
+    if curtailed_w is not None:
+        shed_w = columns["curtailed_w"] = curtailed_w[recorded].round(3)
+        columns["grid_w"] = (net_w + power_w + shed_w).round(3)
     write_columns(path.absolute(), recording.starts_s[recorded], columns)  # never standard output
