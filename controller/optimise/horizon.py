@@ -20,7 +20,8 @@ _FIRST = slice(0, 4)
 # so that it is neither dumped nor hoarded.
 _END_QUANTILE, _END_SHARE = 0.25, 0.9
 
-# Of equal chances to store surplus or cover demand, the nearest is the surest. A share of a price.
+# Of equal chances to charge or to cover demand, the nearest is the surest, and an early start
+# leaves time for a battery that takes less than its rating. A share of a price.
 _SOONER = 2e-5 * np.arange(DAY_SLOTS)
 
 # For each slot, as shares of the price of a kilowatt of peak.
@@ -97,6 +98,8 @@ class Horizon:
         )
         if guard:
             self._set_guard(guard, parts_w, hours, scale)
+        else:  # a guard gives held energy a worth, which already makes it buy early
+            program.cost[storage.buy] += _SOONER * scale
         cheapish = np.partition(prices.buy, rank := int(_END_QUANTILE * DAY_SLOTS))[rank]
         end_share = 1.0 if guard and not guard.needs_room else _END_SHARE
         for part in self._stored:

@@ -73,6 +73,17 @@ def test_it_buys_by_night_for_the_day():
     assert battery_kwh[28:].sum() == pytest.approx(-8 * 0.9, abs=0.01)
 
 
+@pytest.mark.parametrize("demand", [{}, {"demand_charge": 0.01}])
+def test_of_equally_cheap_hours_it_buys_in_the_first(demand):
+    """That leaves time for a cold battery, which takes less than its rating."""
+    days = Days("2026-03-01", "2026-03-06", 1000).set("2026-03-01 12:00", 0.25, 12_000)
+    result = replay(days, tariff="economy-7", efficiency=1, **demand)
+    for day in range(3, 6):
+        night_w = result.battery_w[days.span(f"2026-03-0{day}", 7)]
+        assert night_w[:6] == pytest.approx(4000)  # 6 kWh: under a demand charge it keeps a reserve
+        assert night_w[8:].max() < 1  # 8 kWh take two hours
+
+
 @pytest.mark.parametrize(
     ("zone", "change"),
     [
