@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from controller.efficiency import PAPER_EFFICIENCY, Efficiency
 
+_NEARLY_FULL = 0.0101  # devices report whole percent, and taper towards the end
+
 
 @dataclass(frozen=True, slots=True)
 class Battery:
@@ -29,6 +31,11 @@ class Battery:
     @property
     def usable_wh(self) -> float:
         return self.capacity_wh * (self.max_soc - self.min_soc)
+
+    @property
+    def nearly_full_soc(self) -> float:
+        """Reaching this counts as a full charge."""
+        return self.max_soc - _NEARLY_FULL
 
     def available_wh(self, soc: float) -> float:
         """Within the usable range, even if the battery has strayed from it."""

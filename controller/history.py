@@ -22,6 +22,8 @@ class History:
         self.local_minute = LocalTime(zone).minute
         self._net_w = array("d", [0.0]) * HISTORY_MINUTES
         self._minutes = array("q", [_EMPTY]) * HISTORY_MINUTES
+        self.full_charge_s: float | None = None
+        """When the battery was last full or, if it has not been, when the records begin."""
 
     def record(self, start_s: float, net_w: float) -> None:
         minute = self.local_minute(start_s)

@@ -40,6 +40,7 @@ def replay(
     standing_loss: float = 0.0,
     min_soc: float = 0.0,
     max_soc: float = 1.0,
+    full_charge_days: int | None = None,
     backup_reserve: float = 0.0,
     import_limit_w: float | None = None,
     export_limit_w: float | None = None,

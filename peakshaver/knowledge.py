@@ -1,4 +1,4 @@
-"""What the service knows at its start: recent demand, and the peaks that are paid for."""
+"""What the service knows at its start: recent demand, paid peaks and the last full charge."""
 
 from typing import NamedTuple
 
@@ -31,4 +31,8 @@ async def load_knowledge(site: Site, store: SqliteStore, clock: Clock) -> Knowle
             span_s = (ledger.charge.months_remembered + 1) * _LONGEST_PERIOD_S
             await store.replay_imports(ledger.record, ledger.charge.interval_s, span_s, now_s)
     await store.fill(history, now_s)
+    if site.battery.full_charge_days:
+        history.full_charge_s = await store.last_reached(
+            site.battery.build().nearly_full_soc, now_s
+        )
     return Knowledge(history, accounts, SunForecast(site.zone) if site.solar else None)

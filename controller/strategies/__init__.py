@@ -10,6 +10,7 @@ from controller.strategies.adaptive import Adaptive
 from controller.strategies.base import Context, Strategy
 from controller.strategies.curtailment import Curtailment
 from controller.strategies.forecast_soc import ForecastSoc
+from controller.strategies.full_charge import FullCharge
 from controller.strategies.knee_threshold import KneeThreshold
 from controller.strategies.reference_soc import ReferenceSoc
 from controller.strategies.self_consumption import SelfConsumption
@@ -30,6 +31,11 @@ __all__ = [
 
 def _with_threshold(build: Callable[[Context], Strategy], context: Context) -> Strategy:
     return KneeThreshold(build, context) if context.finds_threshold else build(context)
+
+
+def _with_full_charge(build: Callable[[Context], Strategy], context: Context) -> Strategy:
+    strategy, days = build(context), context.full_charge_days
+    return FullCharge(strategy, context, days) if days else strategy
 
 
 # These import the solver and the forecasts, which the others should not have to wait for.
@@ -72,7 +78,7 @@ SLOTWISE: dict[str, Callable[[Context], Strategy]] = {
     "monthly-schedule": _monthly_schedule,
 }
 """While demand stays the same, these do the same for a whole quarter hour."""
-STRATEGIES: dict[str, Callable[[Context], Strategy]] = {
+_BUILDERS: dict[str, Callable[[Context], Strategy]] = {
     "self-consumption": lambda _: SelfConsumption(),
     "reference-soc": partial(_with_threshold, ReferenceSoc),
     "forecast-soc": partial(_with_threshold, ForecastSoc),
@@ -80,6 +86,9 @@ STRATEGIES: dict[str, Callable[[Context], Strategy]] = {
     "demand-mpc": _demand_mpc,
     "min-bill": _min_bill,
     **SLOTWISE,
+}
+STRATEGIES: dict[str, Callable[[Context], Strategy]] = {
+    name: partial(_with_full_charge, build) for name, build in _BUILDERS.items()
 }
 DEFAULT_STRATEGY = "adaptive"
 TARIFF_STRATEGY = "min-bill"

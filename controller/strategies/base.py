@@ -55,6 +55,7 @@ class Context:
     """Whether to take the knee of the history instead, once there is one."""
     sun: SunForecast | None = None
     worker: Worker = at_once
+    full_charge_days: int | None = None
 
     def require_accounts(self) -> Accounts:
         if self.accounts is None:

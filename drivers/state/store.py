@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import shutil
 import sqlite3
 from collections.abc import Callable, Sequence
@@ -107,6 +108,18 @@ class SqliteStore:
                 record(*row)
 
         await self._transact(load)
+
+    async def last_reached(self, soc: float, now_s: float | None) -> int | None:
+        """The last minute with at least that SOC, or else the first minute of all."""
+        query = (
+            "SELECT coalesce(max(CASE WHEN soc >= ? THEN start_s END), min(start_s))"
+            " FROM minutes WHERE start_s < ?"
+        )
+        values = soc, math.inf if now_s is None else now_s
+        (start_s,) = await self._transact(
+            lambda database: database.execute(query, values).fetchone()
+        )
+        return None if start_s is None else int(start_s)
 
     async def note(self, key: str) -> Note | None:
         query = "SELECT json FROM notes WHERE key = ?"

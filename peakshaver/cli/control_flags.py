@@ -44,6 +44,7 @@ TARIFF = {
 RUNNING = {
     "threshold_w": Flag(options.ThresholdW, f"{PAPER_THRESHOLD_W:g}"),
     "backup_reserve": flag(float, None, "An SOC to keep for power cuts.", default=0.0),
+    "full_charge_days": flag(int | None, "DAYS", "Charge to full this often, to balance cells."),
     "ramp_w_per_s": flag(_Number, None, "Fastest change of power."),
     "curtail_pv": flag(
         bool, None, "May min-bill shed PV while the export price is negative?", default=False

@@ -45,6 +45,7 @@ class BatterySettings(Table):
     charge_power_kw: float | None = Field(None, ge=0.005)
     discharge_power_kw: float | None = Field(None, ge=0.005)
     standing_loss: Fraction = 0.0
+    full_charge_days: int | None = Field(None, ge=1, le=365)
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:

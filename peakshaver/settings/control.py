@@ -81,4 +81,5 @@ class ControlSettings(Table):
             self.strategy.shift,
             self.strategy.discharge_off_peak,
             math.inf if ceiling_w is None else ceiling_w,
+            full_charge_days=self.battery.full_charge_days,
         )

@@ -30,7 +30,8 @@ class Trial(NamedTuple):
     """The chemistry, if the battery is not a bucket."""
 
     def is_quick(self, recording: Recording) -> bool:
-        return not self.circuit and is_quick(recording, self.settings.strategy_name)
+        plain = not self.circuit and not self.settings.battery.full_charge_days
+        return plain and is_quick(recording, self.settings.strategy_name)
 
 
 class Inputs(NamedTuple):

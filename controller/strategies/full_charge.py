@@ -1,0 +1,138 @@
+"""Any strategy, with a full charge every few days so that the battery can balance its cells."""
+
+import math
+
+import numpy as np
+
+from controller.history import History
+from controller.local_time import DAY_MINUTES
+from controller.optimise.charge_start import cheapest_start
+from controller.plan import Band, Plan
+from controller.slots import SLOT_MINUTES, SLOT_S, slot_end_s
+from controller.strategies.base import Context, Strategy
+
+_FULL_WITHIN = 0.001
+_HELD_FULL_S = 900.0  # balancing takes a while
+
+# It takes no more once it has been offered this share of its capacity, over this long, without
+# the SOC moving by this much.
+_REFUSED_SHARE, _REFUSED_S, _SOC_STEP = 0.1, 3600.0, 0.005
+
+_UNDER_THE_PAID_PEAK = 0.99  # so that the tracker's small errors do not add up to a new peak
+
+
+class FullCharge:
+    """The time of the last one is kept in the history, which outlasts a change of strategy."""
+
+    def __init__(self, strategy: Strategy, context: Context, every_days: int) -> None:
+        self._strategy, self._context, self._every_days = strategy, context, every_days
+        self._battery, self._history = context.battery, context.history
+        self._progress: _Progress | None = None
+
+    def plan(self, now_s: float, until_s: float, soc: float) -> Plan:
+        plan = self._strategy.plan(now_s, until_s, soc)
+        if not self._is_due(now_s, soc):
+            self._progress = None
+            return plan
+        plan = plan._replace(expires_s=min(plan.expires_s, slot_end_s(now_s)))
+        own_w, paid_w = math.inf if plan.ceiling_w is None else plan.ceiling_w, self._paid_w(now_s)
+        ceiling_w, from_grid = min(own_w, paid_w), self._context.limits.grid_charging
+        if self._progress is None:
+            if from_grid and not self._is_time_to_start(now_s, soc, ceiling_w):
+                return plan
+            self._progress = _Progress(self._context, now_s, soc)
+
+        charge_w = self._battery.charge_w if from_grid else 0.0
+        if paid_w < own_w < math.inf and _mean_net_w(self._history, now_s - SLOT_S, now_s) > paid_w:
+            # The strategy lets this demand through. Holding it lower could empty the battery.
+            ceiling_w, charge_w = own_w, 0.0
+        self._progress.band = band = Band(0.0, ceiling_w, charge_w)
+        reason = "charging to full" if from_grid else "keeping its energy until PV has filled it"
+        reason += ", to balance the cells"
+        if ceiling_w < math.inf:
+            reason += f", with the grid under {ceiling_w:,.0f} W"
+        accounts = self._context.accounts
+        if ceiling_w < own_w and accounts and (window := accounts.window):
+            plan = plan._replace(
+                ceiling_w=ceiling_w, window_s=window.charge.interval_s, spent=window.spent(now_s)
+            )
+        return plan._replace(
+            band=band,
+            reason=reason,
+            finer_rule=None,
+            stakes=None,
+            ahead=None,
+            rule_may_exceed=False,
+        )
+
+    def _is_due(self, now_s: float, soc: float) -> bool:
+        history, battery = self._history, self._battery
+        if self._progress:  # cells balance in the last percent, so a charge once begun goes on
+            full = self._progress.is_done(now_s, soc)
+        else:
+            full = soc >= battery.nearly_full_soc
+        if full or history.full_charge_s is None or history.full_charge_s > now_s:
+            history.full_charge_s = now_s
+        last_day = history.local_minute(history.full_charge_s) // DAY_MINUTES
+        return history.local_minute(now_s) // DAY_MINUTES >= last_day + self._every_days
+
+    def _paid_w(self, now_s: float) -> float:
+        """The import that adds nothing to any demand charge."""
+        accounts = self._context.accounts
+        if accounts is None or not accounts.ledgers:
+            return math.inf
+        weights = [each.item(0) for each in accounts.outlook.ahead(now_s, 1).weights]
+        return _UNDER_THE_PAID_PEAK * min(
+            1000 * ledger.paid(now_s).free_of_charge_kw / weight if weight else math.inf
+            for ledger, weight in zip(accounts.ledgers, weights, strict=True)
+        )
+
+    def _is_time_to_start(self, now_s: float, soc: float, ceiling_w: float) -> bool:
+        """Judged on the rest of today, with the house drawing what it did yesterday."""
+        battery, accounts = self._battery, self._context.accounts
+        minute = self._history.local_minute(now_s) // SLOT_MINUTES * SLOT_MINUTES
+        minutes_left = DAY_MINUTES - minute % DAY_MINUTES
+        yesterday_w = np.nan_to_num(self._history.span(minute - DAY_MINUTES, minutes_left))
+        room_w = np.clip(ceiling_w - yesterday_w, 0.0, battery.charge_w)
+        room_w = room_w.reshape(-1, SLOT_MINUTES).mean(axis=1)
+        prices = np.zeros(room_w.size)
+        if accounts:
+            prices = np.nan_to_num(accounts.outlook.ahead(now_s, room_w.size).prices.buy)
+        needed_wh = (battery.max_soc - soc) * battery.capacity_wh / battery.efficiency.best
+        return cheapest_start(needed_wh, room_w, prices) == 0
+
+
+class _Progress:
+    """Of a full charge that is under way."""
+
+    def __init__(self, context: Context, now_s: float, soc: float) -> None:
+        self.band = Band()
+        self._battery, self._history = context.battery, context.history
+        self._soc, self._looked_s = soc, now_s
+        self._offered_wh = self._offered_s = 0.0
+        self._full_s = math.inf
+
+    def is_done(self, now_s: float, soc: float) -> bool:
+        if soc >= self._battery.max_soc - _FULL_WITHIN:
+            self._full_s = min(self._full_s, now_s)
+        return now_s - self._full_s >= _HELD_FULL_S or self._has_stalled(now_s, soc)
+
+    def _has_stalled(self, now_s: float, soc: float) -> bool:
+        """Tells a battery that takes no more from one that is being offered nothing."""
+        # After a pause, the band was in force for one slot at most.
+        since_s, self._looked_s = min(max(now_s - self._looked_s, 0.0), SLOT_S), now_s
+        net_w = _mean_net_w(self._history, now_s - max(since_s, 60.0), now_s)
+        if abs(soc - self._soc) > _SOC_STEP:
+            self._soc, self._offered_wh, self._offered_s = soc, 0.0, 0.0
+        elif (offered_w := min(self.band.power_w(net_w), self._battery.charge_w)) > 0:
+            self._offered_wh += offered_w * since_s / 3600
+            self._offered_s += since_s
+        enough_wh = _REFUSED_SHARE * self._battery.capacity_wh
+        return self._offered_s >= _REFUSED_S and round(self._offered_wh) >= enough_wh
+
+
+def _mean_net_w(history: History, from_s: float, until_s: float) -> float:
+    """0 W if none of it is known."""
+    minutes = round((until_s - from_s) / 60)
+    net_w = history.known(history.local_minute(until_s) - minutes, minutes)
+    return float(net_w.mean()) if net_w.size else 0.0
