@@ -74,6 +74,8 @@ class Plant:
         """From one battery to the other, either way."""
         self.dark_s = 0.0
         self._started_s = self._time_s = now()
+        self.connected_s = self._time_s
+        """When the grid last came on."""
 
         self._house = house
         self._steady_until: Callable[[float], float] | None = getattr(house, "steady_until", None)
@@ -124,6 +126,8 @@ class Plant:
 
     def cut_power(self, cut: bool) -> None:
         self.advance()
+        if self._power_cut and not cut:
+            self.connected_s = self._time_s
         self._power_cut = cut
         self._choose_mode()
 
@@ -144,6 +148,11 @@ class Plant:
         self.advance()
         self._pending.append((self._time_s + self.delays.response_s, mode_of(rule)))
         self._lapses_s, self._after_lapse = self._time_s + lapse_after_s, mode_of(then)
+
+    def prolong(self, lapse_after_s: float) -> None:
+        """Restart the time-out of the last command."""
+        self.advance()
+        self._lapses_s = self._time_s + lapse_after_s
 
     def state(self) -> State:
         self.advance()

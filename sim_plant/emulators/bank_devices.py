@@ -45,9 +45,10 @@ class BankInverter(BankDevice, Inverter):
         self._notice_lapse()
         values = self._bank.decode(address, words)
         self._check(function, values)
-        for control, value in values.items():
+        kept = self._kept(values)
+        for control, value in kept.items():
             control.value = value
-        self._written(values)
+        self._written(kept)
         self._accept_write(to_flash=not all(control.volatile for control in values))
 
     def settings(self) -> dict[str, float]:
@@ -56,6 +57,10 @@ class BankInverter(BankDevice, Inverter):
 
     def _check(self, function: int, values: Mapping[Control, float]) -> None:
         """Refuses a write that breaks a rule of the vendor's."""
+
+    def _kept(self, values: Mapping[Control, float]) -> Mapping[Control, float]:
+        """What it stores of a write that it acknowledges."""
+        return values
 
     def _written(self, controls: Collection[Control]) -> None:
         """Does what writing these sets off, such as restarting the watchdog."""

@@ -24,8 +24,8 @@ class Behaviour(NamedTuple):
     max_soc: float = math.inf
     top_up_w: float = 0.0
     """Below `min_soc` it charges at this or more, whatever the window."""
-    only_on_import: bool = False
-    """It rests unless the house takes more than its PV gives."""
+    to_grid: bool = True
+    """Whether it may discharge more than the house lacks."""
     clipped_w: float = 0.0
     """Needed only where it may store more clipped PV than `most_w`."""
     battery_first: bool = False
@@ -56,12 +56,13 @@ class Behaviour(NamedTuple):
             least_w=least_w,
             most_w=most_w,
             from_grid=self.from_grid or surplus_only,
+            top_up_w=self.top_up_w if self.min_soc > 0 else 0.0,
             binds_in_cut=self.binds_in_cut and (least_w, most_w) != (-math.inf, math.inf),
         )
 
     def rule(self, bucket: Bucket) -> OperatingMode:
         least_w, most_w, grid_w = self.least_w, self.most_w, self.grid_w
-        output_w, from_grid, only_on_import = self.output_w, self.from_grid, self.only_on_import
+        output_w, from_grid, to_grid = self.output_w, self.from_grid, self.to_grid
         min_soc, max_soc, top_up_w = self.min_soc, self.max_soc, self.top_up_w
         top_up_soc = min_soc - _TOP_UP_MARGIN if top_up_w else -math.inf
 
@@ -72,8 +73,8 @@ class Behaviour(NamedTuple):
                 power_w = min(power_w, max(0.0, pv_w))
             if bucket.soc < top_up_soc:
                 return max(power_w, top_up_w)
-            if only_on_import and not load_w > pv_w:
-                return 0.0
+            if power_w < 0 and not to_grid:
+                power_w = max(power_w, min(0.0, pv_w - load_w))
             if power_w < 0:
                 return power_w if bucket.soc > min_soc else 0.0
             return power_w if bucket.soc < max_soc else 0.0

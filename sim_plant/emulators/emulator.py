@@ -86,6 +86,9 @@ class Inverter(Emulator, ABC):
         """What it does without a command."""
         return SELF_CONSUMPTION
 
+    def _after_lapse(self) -> Behaviour:
+        return self._resting()
+
     def _within_limits(self, behaviour: Behaviour) -> Behaviour:
         """Applies the stored limits that bind in every mode."""
         return behaviour
@@ -113,11 +116,12 @@ class Inverter(Emulator, ABC):
 
     def _act(self) -> None:
         """Steer the plant by what the registers now say."""
-        plant, rest = self._plant, self._rule(self._resting())
+        plant = self._plant
         if (command := self._command()) is None:
-            plant.steer(rest)
+            plant.steer(self._rule(self._resting()))
         else:
-            plant.steer(self._rule(command), self._lapses_s - plant.now(), then=rest)
+            then = self._rule(self._after_lapse())
+            plant.steer(self._rule(command), self._lapses_s - plant.now(), then)
 
     def _in_effect(self, behaviour: Behaviour) -> Behaviour:
         return self._within_limits(behaviour).simplified(self._plant.bucket.battery.power_w)

@@ -20,20 +20,15 @@ class PowerLimits:
         kind: Kind,
         allowed: Container[float] = _ANY_POWER,
         step_w: float = 1,
+        *,
+        volatile: bool = False,
     ) -> None:
         """The first address is the charge limit's."""
         rated = plant.bucket.battery.power_w / step_w
-        self.controls = (
-            Control(
-                addresses[0], kind, rated * OWNERS_CHARGE_SHARE, allowed, setting="charge_limit"
-            ),
-            Control(
-                addresses[1],
-                kind,
-                rated * OWNERS_DISCHARGE_SHARE,
-                allowed,
-                setting="discharge_limit",
-            ),
+        shares = {"charge_limit": OWNERS_CHARGE_SHARE, "discharge_limit": OWNERS_DISCHARGE_SHARE}
+        self.controls = tuple(
+            Control(address, kind, rated * share, allowed, setting=name, volatile=volatile)
+            for address, (name, share) in zip(addresses, shares.items(), strict=True)
         )
         self._step_w = step_w
 

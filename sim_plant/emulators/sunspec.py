@@ -50,6 +50,7 @@ class StorageInverter(ChainInverter):
             -self._value(_OUT_RATE) * w_per_step if mode & _LIMITS_DISCHARGE else -math.inf,
             self._value(_IN_RATE) * w_per_step if mode & _LIMITS_CHARGE else math.inf,
             from_grid=bool(self._controls.words[_GRID_CHARGING]),
+            binds_in_cut=True,
         )
 
     def _within_limits(self, behaviour: Behaviour) -> Behaviour:

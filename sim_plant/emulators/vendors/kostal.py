@@ -1,26 +1,39 @@
-"""Kostal Plenticore: writing the set-point takes control, and only the time-out gives it back."""
+"""Kostal Plenticore: writing a set-point or a cap takes control, and only the time-out ends it."""
 
 from collections.abc import Collection
 
-from sim_plant.emulators.bank import Bank
-from sim_plant.emulators.bank_devices import LimitedInverter
-from sim_plant.emulators.behaviour import Behaviour, exactly
+from sim_plant.emulators.bank import Bank, Block
+from sim_plant.emulators.bank_devices import BankInverter
+from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour, exactly
 from sim_plant.emulators.emulator import OWNERS_RESERVE_PERCENT
 from sim_plant.emulators.modbus_device import WRITE_MANY
 from sim_plant.emulators.power_limits import PowerLimits
 from sim_plant.emulators.registers import F32, S16, U16, Between, Constant, Control, Reading
 from sim_plant.plant import Plant
 
-_TIME_OUT_S = 30
 _PERCENT = Between(0, 100)
+_OTHER_SET_POINTS = (1026, 1028, 1030, 1032, 1036)  # here they only restart the time-out
+_BLOCKS = (Block(150, 287), Block(512, 589), Block(1024, 1069))
 
 
-class KostalPlenticore(LimitedInverter):
+class KostalPlenticore(BankInverter):
+    """For `locked_s` after each connection to the grid, the set-point reads back and is ignored."""
+
     units = (71,)
     _write_functions = (WRITE_MANY,)
 
-    def __init__(self, plant: Plant, speed: float = 1.0, *, high_word_first: bool = False) -> None:
-        self._limits = PowerLimits(plant, (1038, 1040), F32)
+    def __init__(
+        self,
+        plant: Plant,
+        speed: float = 1.0,
+        *,
+        high_word_first: bool = False,
+        time_out_s: float = 30,
+        locked_s: float = 0,
+    ) -> None:
+        self._time_out_s, self._locked_s = time_out_s, locked_s
+        self._limits = PowerLimits(plant, (1038, 1040), F32, volatile=True)
+        self._owners_limits_w = [control.value for control in self._limits.controls]
         self._set_point = Control(1034, F32, volatile=True)
         self._commanded = False
         self._min_soc = Control(1042, F32, OWNERS_RESERVE_PERCENT, _PERCENT, setting="min_soc")
@@ -34,25 +47,34 @@ class KostalPlenticore(LimitedInverter):
                 Reading(252, F32, lambda state: state.grid_w),
                 Reading(1066, F32, lambda state: state.pv_w),
                 Constant(1068, F32, plant.bucket.battery.capacity_wh),
+                *(Control(address, F32, volatile=True) for address in _OTHER_SET_POINTS),
                 *(self._set_point, *self._limits.controls, self._min_soc, self._max_soc),
             ],
+            blocks=_BLOCKS,
             low_word_first=not high_word_first,
         )
         super().__init__(plant, speed)
 
     def _written(self, controls: Collection[Control]) -> None:
         if self._set_point in controls:
-            self._commanded = True
-            self._restart_watchdog(_TIME_OUT_S)
+            connected_for_s = (self._plant.now() - self._plant.connected_s) / self._speed
+            self._commanded = connected_for_s >= self._locked_s
+        self._restart_watchdog(self._time_out_s)
 
     def _command(self) -> Behaviour | None:
-        return exactly(-self._set_point.value) if self._commanded else None
+        return self._limits.applied_to(
+            exactly(-self._set_point.value) if self._commanded else SELF_CONSUMPTION
+        )
+
+    def _resting(self) -> Behaviour:
+        return SELF_CONSUMPTION.limited(*self._owners_limits_w)
 
     def _forget_command(self) -> None:
         self._commanded = False
+        for control, limit_w in zip(self._limits.controls, self._owners_limits_w, strict=True):
+            control.value = limit_w
 
     def _within_limits(self, behaviour: Behaviour) -> Behaviour:
-        limited = super()._within_limits(behaviour)
-        return limited._replace(
+        return behaviour._replace(
             min_soc=self._min_soc.value / 100, max_soc=self._max_soc.value / 100
         )

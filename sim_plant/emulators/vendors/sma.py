@@ -3,10 +3,9 @@
 import math
 from collections.abc import Collection, Container
 
-from sim_plant.emulators.bank import Bank
+from sim_plant.emulators.bank import Bank, Block
 from sim_plant.emulators.bank_devices import BankInverter
 from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour, exactly
-from sim_plant.emulators.emulator import STRING_SHARES
 from sim_plant.emulators.modbus_device import WRITE_MANY
 from sim_plant.emulators.registers import S32, U32, Between, Control, Kind, Reading, shares
 from sim_plant.plant import Plant
@@ -15,6 +14,10 @@ _ACTIVE, _INACTIVE, _EXTERNAL_SET_POINT = 802, 803, 1079
 _CHARGE, _DISCHARGE, _DEFAULT = 2289, 2290, 2424
 _MODES = (_CHARGE, _DISCHARGE, _DEFAULT)
 _KEEP, _FALL_BACK = 2506, 2507
+_TIME_OUT_S = 300
+_WINDOW_WITHIN_S = 10
+_PV_SHARES = {30773: 0.5, 30961: 0.3, 30967: 0.2}
+_BLOCKS = (Block(30769, 30796), Block(30843, 30852), Block(30865, 30870), Block(30957, 30968))
 
 
 def _write_only(address: int, kind: Kind, allowed: Container[float] | None = None) -> Control:
@@ -37,9 +40,10 @@ class Sma(BankInverter):
             *(_write_only(address, U32) for address in (40793, 40795, 40797, 40799)),
             _write_only(40801, S32),
         ]
-        self._awaited = set(self._window)
+        self._written_s = dict.fromkeys(self._window, -math.inf)
         self._in_force: Behaviour | None = None
         self._source = Control(40210, U32, _EXTERNAL_SET_POINT, setting="set_point_mode")
+        # These two belong to the active power limit, and do nothing to the battery's time-out.
         self._on_time_out = Control(41193, U32, _FALL_BACK, (_KEEP, _FALL_BACK), setting="fallback")
         self._time_out = Control(41195, U32, 600, Between(1, 86_400), setting="time_out")
         self._stored_mode = Control(41259, U32, _DEFAULT, _MODES, setting="stored_mode")
@@ -52,10 +56,11 @@ class Sma(BankInverter):
                 Reading(30865, U32, lambda state: state.grid_w),
                 Reading(30867, U32, lambda state: -state.grid_w),
                 Reading(30775, S32, lambda state: state.pv_w - state.battery_w),
-                *shares((30773, 30961), S32, lambda state: state.pv_w, STRING_SHARES),
+                *shares(_PV_SHARES, S32, lambda state: state.pv_w, _PV_SHARES.values()),
                 *(self._set_point, self._enable, *self._window),
                 *(self._source, self._on_time_out, self._time_out, self._stored_mode),
             ],
+            blocks=_BLOCKS,
             no_value={S32: S32.least, U32: U32.most},
         )
         super().__init__(plant, speed)
@@ -66,26 +71,25 @@ class Sma(BankInverter):
         active = self._enable.value == _ACTIVE and self._source.value == _EXTERNAL_SET_POINT
         if self._set_point in controls and active:
             self._follow(exactly(-self._set_point.value))
-        self._awaited.difference_update(controls)
-        if not self._awaited:
-            self._awaited = set(self._window)
+        now_s = self._plant.now()
+        self._written_s |= {control: now_s for control in controls if control in self._written_s}
+        if now_s - min(self._written_s.values()) <= _WINDOW_WITHIN_S * self._speed:
+            self._written_s = dict.fromkeys(self._window, -math.inf)
             self._follow(self._windowed())
 
-    def _follow(self, command: Behaviour | None) -> None:
+    def _follow(self, command: Behaviour) -> None:
         self._in_force = command
-        falls_back = self._on_time_out.value == _FALL_BACK
-        self._restart_watchdog(self._time_out.value if falls_back else math.inf)
+        self._restart_watchdog(_TIME_OUT_S)
 
-    def _windowed(self) -> Behaviour | None:
-        mode, least_in_w, most_in_w, least_out_w, most_out_w, grid_w = (
+    def _windowed(self) -> Behaviour:
+        mode, least_in_w, most_in_w, least_out_w, most_out_w, export_w = (
             control.value for control in self._window
         )
         if mode == _CHARGE:
-            return Behaviour(least_in_w, most_in_w, grid_w)
+            return Behaviour(least_in_w, most_in_w)
         if mode == _DISCHARGE:
-            return Behaviour(-most_out_w, -min(least_out_w, most_out_w), grid_w)
-        wide_open = min(most_in_w, most_out_w) >= math.floor(self._rated_w)
-        return None if wide_open and not grid_w else Behaviour(-most_out_w, most_in_w, grid_w)
+            return Behaviour(-most_out_w, -min(least_out_w, most_out_w), to_grid=False)
+        return Behaviour(-most_out_w, most_in_w, grid_w=-export_w)
 
     def _command(self) -> Behaviour | None:
         return self._in_force

@@ -1,76 +1,132 @@
-"""SolaX Gen4 hybrid: each remote command is one block of registers, and none is stored."""
+"""SolaX Gen4 hybrid: each remote command is one block of registers, and none is stored.
+
+Input registers, holding registers and writes each have addresses of their own.
+"""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
+from functools import partial
 
-from sim_plant.emulators.bank import Bank
+from sim_plant.emulators.bank import Bank, Block
 from sim_plant.emulators.bank_devices import BankInverter
-from sim_plant.emulators.behaviour import Behaviour, exactly
+from sim_plant.emulators.behaviour import SELF_CONSUMPTION, Behaviour
 from sim_plant.emulators.emulator import STRING_SHARES
 from sim_plant.emulators.modbus_device import (
     ILLEGAL_ADDRESS,
-    ILLEGAL_FUNCTION,
-    ILLEGAL_VALUE,
+    NO_SUCH_UNIT,
     READ_INPUT,
     WRITE_MANY,
+    WRITE_ONE,
     require,
 )
-from sim_plant.emulators.registers import S16, S32, U16, Control, Reading, shares
-from sim_plant.plant import Plant
+from sim_plant.emulators.registers import S16, S32, U16, Between, Constant, Control, Reading, shares
+from sim_plant.emulators.vendors.solax_remote import (
+    NEW_BLOCK,
+    OLD_BLOCK,
+    Remote,
+    from_new_block,
+    from_old_block,
+)
+from sim_plant.plant import Plant, State
 
-_OFF, _AC_POWER, _BATTERY_POWER = _MODES = (0, 1, 4)
-_MODE, _SET, _ACTIVE_W, _DURATION_S, _TIME_OUT_S, _PUSH_W = 0x7C, 0x7D, 0x7E, 0x82, 0x88, 0x89
-_WIDE = (_ACTIVE_W, 0x80, _PUSH_W)
-_NARROW = (_MODE, _SET, *range(_DURATION_S, _PUSH_W))
 _INPUT = (READ_INPUT,)
+_PROBE = 0x1A0
+_MOST_EXPORT = 60_000
+_MOST_REGISTERS = 100
 
 
 class Solax(BankInverter):
-    def __init__(self, plant: Plant, speed: float = 1.0) -> None:
-        self._block = {
-            address: Control(address, S32 if address in _WIDE else U16, volatile=True, functions=())
-            for address in (*_WIDE, *_NARROW)
-        }
-        self._mode = self._block[_MODE]
-        self._mode.allowed = _MODES
-        self._bank = Bank(
+    """`min_soc` is the owner's. With `three_phase`, the export limit counts tens of watts."""
+
+    _write_functions = (WRITE_ONE,)
+
+    def __init__(
+        self,
+        plant: Plant,
+        speed: float = 1.0,
+        *,
+        old_firmware: bool = False,
+        three_phase: bool = False,
+        min_soc: float = 0.0,
+    ) -> None:
+        self._old_firmware, self._min_soc = old_firmware, min_soc
+        self._export_step_w = 10 if three_phase else 1
+        self._remote = Remote()
+        self._new_words: Sequence[int] = ()
+        work_mode = Control(0x1F, U16, 0, setting="0x1f")
+        self._export = Control(
+            0x42, U16, _MOST_EXPORT, Between(0, _MOST_EXPORT), setting="export_limit"
+        )
+        # EEPROM settings that remote control must leave alone. Two share a block's address.
+        others = [Control(at, U16, 2, setting=f"{at:#x}") for at in (0x20, 0x7C, 0xA0)]
+        self._bank = Bank([work_mode, self._export, *others])
+        probe = [
+            Reading(_PROBE + at, U16, partial(self._probed, at)) for at in range(len(NEW_BLOCK))
+        ]
+        self._holding = Bank(
+            [
+                Reading(0x8B, U16, lambda _: work_mode.value),
+                Reading(0xB6, U16, lambda _: self._export.value),
+                *(() if old_firmware else probe),
+            ],
+            blocks=[Block(0x7D, 0x158)],
+            most_registers=_MOST_REGISTERS,
+        )
+        self._inputs = Bank(
             [
                 Reading(0x1C, U16, lambda state: state.soc * 100, _INPUT),
                 Reading(0x16, S16, lambda state: state.battery_w, _INPUT),
                 Reading(0x46, S32, lambda state: -state.grid_w, _INPUT),
                 *shares((0x0A, 0x0B), U16, lambda state: state.pv_w, STRING_SHARES, _INPUT),
-                Reading(0x54, U16, lambda _: 1, _INPUT),  # unlocked
-                Reading(0x100, U16, lambda _: self._mode.value, _INPUT),
-                # EEPROM settings that remote control must leave alone.
-                *(Control(at, U16, 1, setting=f"{at:#x}", functions=()) for at in (0x1F, 0x20)),
-                *self._block.values(),
+                Constant(0x54, U16, 1, _INPUT),  # unlocked
+                Reading(0x100, U16, lambda _: self._remote.mode, _INPUT),
             ],
+            blocks=[Block(0x00, 0xCD, _INPUT)],
             low_word_first=True,
-            most_registers=100,
+            most_registers=_MOST_REGISTERS,
         )
         super().__init__(plant, speed)
 
-    def _check(self, function: int, values: Mapping[Control, float]) -> None:
-        if all(control.setting for control in values):
-            return
-        require(function == WRITE_MANY, ILLEGAL_FUNCTION)
-        require(self._mode in values, ILLEGAL_ADDRESS)
-        if values[self._mode] != _OFF:
-            last = _TIME_OUT_S if values[self._mode] == _AC_POWER else _PUSH_W
-            require(self._block[last] in values and values[self._block[_SET]] == 1, ILLEGAL_VALUE)
+    def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
+        require(unit in self.units, NO_SUCH_UNIT)
+        self._notice_lapse()
+        bank = self._inputs if function == READ_INPUT else self._holding
+        return bank.read(function, address, count, self._shown)
 
-    def _written(self, controls: Collection[Control]) -> None:
-        if self._mode not in controls:
-            return
-        if self._mode.value == _AC_POWER:
-            self._restart_watchdog(self._block[_DURATION_S].value)
+    def write(self, unit: int, function: int, address: int, words: Sequence[int]) -> None:
+        require(unit in self.units, NO_SUCH_UNIT)
+        if function != WRITE_MANY:
+            super().write(unit, function, address, words)
+        elif address == OLD_BLOCK.start:
+            self._follow(from_old_block(words), ())
+        elif address == NEW_BLOCK.start and self._old_firmware:
+            super().write(unit, WRITE_ONE, address, words[:1])
         else:
-            self._restart_watchdog(self._block[_TIME_OUT_S].value or math.inf)
+            require(address == NEW_BLOCK.start, ILLEGAL_ADDRESS)
+            self._follow(from_new_block(words), words)
+
+    def _follow(self, remote: Remote, new_words: Sequence[int]) -> None:
+        self._remote, self._new_words = remote, tuple(new_words)
+        self._restart_watchdog(remote.duration_s)
+        self._accept_write(to_flash=False)
+
+    def _probed(self, offset: int, _state: State) -> float:
+        if not offset:
+            return self._remote.mode
+        return self._new_words[offset] if offset < len(self._new_words) else 0
 
     def _command(self) -> Behaviour | None:
-        if self._mode.value == _AC_POWER:
-            return Behaviour(output_w=-self._block[_ACTIVE_W].value)
-        return None if self._mode.value == _OFF else exactly(-self._block[_PUSH_W].value)
+        if self._remote.ignores_floor:
+            return self._remote.behaviour
+        return self._remote.behaviour._replace(min_soc=self._min_soc)
+
+    def _resting(self) -> Behaviour:
+        """The owner's mode and remote mode 6 act alike."""
+        return SELF_CONSUMPTION._replace(min_soc=self._min_soc)
 
     def _forget_command(self) -> None:
-        self._mode.value = _OFF
+        self._remote = Remote(self._remote.next_mode)
+
+    def _within_limits(self, behaviour: Behaviour) -> Behaviour:
+        limit = self._export.value if self._export.value < _MOST_EXPORT else math.inf
+        return behaviour.exporting_at_most(limit * self._export_step_w)

@@ -1,17 +1,28 @@
 """Victron GX with ESS over Modbus. In mode 2 it regulates the grid, and it has no watchdog."""
 
+import math
 from collections.abc import Collection
 
-from sim_plant.emulators.bank import Bank
+from sim_plant.emulators.bank import Bank, Block
 from sim_plant.emulators.bank_devices import BankInverter
-from sim_plant.emulators.behaviour import HOLD, Behaviour
+from sim_plant.emulators.behaviour import HOLD, Behaviour, exactly
 from sim_plant.emulators.emulator import (
     OWNERS_RESERVE_PERCENT,
     PHASE_SHARES,
 )
 from sim_plant.emulators.modbus_device import READ_HOLDING, READ_INPUT
 from sim_plant.emulators.power_limits import OWNERS_DISCHARGE_SHARE
-from sim_plant.emulators.registers import S16, S32, U16, Between, Control, Point, Reading, shares
+from sim_plant.emulators.registers import (
+    S16,
+    S32,
+    U16,
+    Between,
+    Constant,
+    Control,
+    Point,
+    Reading,
+    shares,
+)
 from sim_plant.plant import Plant
 
 OWNERS_SET_POINT_W = 30
@@ -19,6 +30,11 @@ OWNERS_ESS_MODE = 2
 ESS_MODES = (1, 2, 3)
 
 _EXTERNAL_CONTROL = 3
+_KEEP_CHARGED, _OPTIMISED = 9, 10
+_BATTERY_V = 50
+_NO_LIMIT = -1
+_EITHER = (READ_HOLDING, READ_INPUT)
+_BLOCKS = (Block(808, 826, _EITHER), Block(840, 846, _EITHER), Block(2700, 2708, _EITHER))
 _PV_SHARES = {850: 0.5, 808: 0.1, 809: 0.1, 810: 0.1, 811: 0.1, 812: 0.05, 813: 0.05}
 
 
@@ -28,14 +44,28 @@ def ess_behaviour(mode: float, set_point_w: float) -> Behaviour:
 
 
 class VictronGx(BankInverter):
+    """With `dynamic_ess`, Dynamic ESS is enabled but idle."""
+
     units = (100,)
 
-    def __init__(self, plant: Plant, speed: float = 1.0) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        speed: float = 1.0,
+        *,
+        keep_charged: bool = False,
+        dynamic_ess: bool = False,
+    ) -> None:
         limit = plant.bucket.battery.power_w * OWNERS_DISCHARGE_SHARE / 10
         reserve = OWNERS_RESERVE_PERCENT * 10
         self._set_point = Control(2700, S16, OWNERS_SET_POINT_W, setting="grid_set_point")
         self._coarse_set_point = Control(2703, S16, OWNERS_SET_POINT_W / 100, Between(-327, 327))
-        self._discharge_limit = Control(2704, S16, limit, Between(0), setting="discharge_limit")
+        or_none = Between(_NO_LIMIT)
+        self._discharge_limit = Control(2704, S16, limit, or_none, setting="discharge_limit")
+        self._charge_current = Control(2705, S16, _NO_LIMIT, or_none, setting="charge_current")
+        self._export_limit = Control(2706, S16, _NO_LIMIT, or_none, setting="export_limit")
+        life = _KEEP_CHARGED if keep_charged else _OPTIMISED
+        self._battery_life = Control(2900, U16, life, Between(0, 12), setting="battery_life")
         self._override = Control(2716, S32, volatile=True)
         self._overridden = False
         self._min_soc = Control(2901, U16, reserve, Between(0, 1000), setting="min_soc")
@@ -45,13 +75,16 @@ class VictronGx(BankInverter):
             Reading(842, S16, lambda state: state.battery_w),
             *shares((820, 821, 822), S16, lambda state: state.grid_w, PHASE_SHARES),
             *shares(_PV_SHARES, U16, lambda state: state.pv_w, _PV_SHARES.values()),
-            Reading(5400, U16, lambda _: 0),  # Dynamic ESS is off
+            Constant(840, U16, _BATTERY_V * 10),
+            Constant(5400, U16, 0),  # Dynamic ESS is not active
+            Control(5423, U16, dynamic_ess, Between(0, 4), setting="dynamic_ess"),
+            *(self._charge_current, self._export_limit, self._battery_life),
             *(self._set_point, self._coarse_set_point, self._override),
             *(self._discharge_limit, self._min_soc, self._mode),
         ]
         for point in points:
-            point.functions = (READ_HOLDING, READ_INPUT)
-        self._bank = Bank(points, no_value={U16: 0, S16: 0})
+            point.functions = _EITHER
+        self._bank = Bank(points, blocks=_BLOCKS, no_value={U16: 0, S16: 0})
         super().__init__(plant, speed)
 
     def _written(self, controls: Collection[Control]) -> None:
@@ -70,5 +103,13 @@ class VictronGx(BankInverter):
         return ess_behaviour(self._mode.value, self._set_point.value)
 
     def _within_limits(self, behaviour: Behaviour) -> Behaviour:
-        limited = behaviour.limited(behaviour.most_w, self._discharge_limit.value * 10)
+        if self._battery_life.value == _KEEP_CHARGED and self._mode.value != _EXTERNAL_CONTROL:
+            behaviour = exactly(math.inf)
+        limited = behaviour.limited(
+            _watts(self._charge_current, _BATTERY_V), _watts(self._discharge_limit, 10)
+        ).exporting_at_most(_watts(self._export_limit, 100))
         return limited._replace(min_soc=self._min_soc.value / 1000)
+
+
+def _watts(limit: Control, step_w: float) -> float:
+    return math.inf if limit.value == _NO_LIMIT else limit.value * step_w

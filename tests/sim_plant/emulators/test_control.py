@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pytest
 
-from sim_plant.emulators.catalogue import MODBUS_INVERTERS
-from tests.sim_plant.emulators.bench import OWN_W, Bench, refusal_of
+from tests.sim_plant.emulators.bench import OWN_W, refusal_of
+from tests.sim_plant.emulators.sequences import commanded, push, send, sma, solaredge, window
 
 MINUS_2000 = 0xF830
 WSET_ENA = 40000 + 2 + 68 + 155 + 22  # after the marker and models 1 and 701
@@ -23,24 +23,8 @@ class Sequences(NamedTuple):
     watchdog_s: int | None
 
 
-def window(out_rate, in_rate):
-    return [(40358, 90), (40360, 1), (40355, out_rate & 0xFFFF, in_rate & 0xFFFF), (40348, 3)]
-
-
 def output(watts):
     return [(WSET_ENA + 9, 0, 45), (WSET_ENA, 1, 1, *divmod(watts & 0xFFFF_FFFF, 0x10000))]
-
-
-def sma(mode, *watts):
-    return [(40236, 0, mode), (40793, *(word for each in (*watts, 0) for word in (0, each)))]
-
-
-def solaredge(mode):
-    return [(0xE004, 4, 1), (0xE00A, 7), (0xE00B, 120, 0), (0xE00D, mode)]
-
-
-def push(*words):
-    return [(0x7C, 4, 1, *[0] * 10, 25, *words)]
 
 
 VENDORS = {
@@ -65,7 +49,7 @@ VENDORS = {
         sma(2290, 0, 0, 700, 700),
         sma(2424, 0, 0, 0, 0),
         sma(2424, 0, 4000, 0, 4000),
-        600,
+        300,
     ),
     "huawei-sun2000": Sequences(
         [(47075, 0, 3800), (47087, 1), (47247, 0, 2000), (47083, 2), (47246, 0), (47100, 1)],
@@ -101,19 +85,8 @@ VENDORS = {
         [(40029, 0), (40032, 0, 3800, 0, 3600)],
         None,
     ),
-    "solax": Sequences(push(MINUS_2000, 0xFFFF), push(700, 0), push(0, 0), [(0x7C, 0, 0)], 25),
+    "solax": Sequences(push(MINUS_2000, 0xFFFF), push(700, 0), push(0, 0), [(0x7C, 0, 0)], 600),
 }
-
-
-def commanded(name, *writes, **options):
-    bench = Bench(MODBUS_INVERTERS[name], **options)
-    send(bench, writes)
-    return bench
-
-
-def send(bench, writes):
-    for write in writes:
-        bench.write(*write)
 
 
 @pytest.mark.parametrize("name", VENDORS)
@@ -157,8 +130,6 @@ def test_without_a_watchdog_the_command_stays(name):
         ("victron-gx", [(2716, 0, 0)], -1000),
         ("victron-gx", [(2902, 3)], 0),
         ("victron-gx", [(2703, 3)], -700),
-        ("sma", [(41193, 0, 2506), *sma(2424, 0, 0, 0, 0)], 0),
-        ("solax", [(0x7C, 4, 1, *[0] * 11, 700, 0)], -700),
         ("sunspec-704-802", [(WSET_ENA + 4, 0, 700), (WSET_ENA + 8, 1), *output(0)], -700),
     ],
 )
@@ -176,7 +147,7 @@ def test_what_is_left_behind_does_not_expire(name, writes, power_w):
         ("sunspec-704", [(WSET_ENA + 6, 250), (WSET_ENA, 1)], -500),  # 25% is 1000 W
         ("huawei-sun2000", [(47247, 0, 2000), (47100, 1)], 500),
         ("huawei-sun2000", [(47249, 0, 700), (47100, 2), (47249, 0, 200)], -700),
-        ("huawei-sun2000", [(47249, 0, 0), (47100, 2)], OWN_W),
+        ("huawei-sun2000", [(47249, 0, 0), (47100, 2)], 0),
         ("huawei-sun2000", [(47249, 0, 4000), (47100, 2)], -3600),
         ("solaredge", [(0xE00D, 4)], OWN_W),  # not in remote control
         ("solaredge", [(0xE004, 4), (0xE00D, 3)], 500),
@@ -199,12 +170,6 @@ def test_victron_regulates_the_grid_and_not_the_battery():
     assert bench.battery_w() == -1000
 
 
-def test_sungrow_heartbeat_guards_external_mode():
-    bench = commanded("sungrow-sh", (13079, 20), (13049, 3))
-    assert [bench.battery_w(20), bench.battery_w()] == [0, OWN_W]
-    assert bench.read(13049) == [0]
-
-
 def test_the_owners_reserve_stops_a_discharge():
     bench = commanded("kostal-plenticore", (1034, 0, 0x442F), soc=0.05)
     assert bench.battery_w() == 0
@@ -220,9 +185,9 @@ def test_the_owners_reserve_stops_a_discharge():
         ("huawei-sun2000", (47083, 0), 6, 3),
         ("huawei-sun2000", (47100, 1), 16, 1),
         ("sungrow-sh", (33046, 0), 6, 3),
-        ("sungrow-sh", (13050, 0xAA, 500), 16, 1),
+        ("sungrow-sh", (13052, 0), 6, 2),
         ("kostal-plenticore", (1034, 0), 6, 1),
-        ("goodwe-et", (47511, 9, 500), 16, 3),
+        ("goodwe-et", (47511, 7, 500), 16, 3),
         ("solax", (0x89, 700, 0), 16, 2),
         ("solax", (0x7C, 4, 1), 16, 3),
         ("sunspec-704", (WSET_ENA + 2, 5), 6, 2),
@@ -254,7 +219,7 @@ def test_what_cannot_be_read_back():
         ("victron-gx", [(2716, 0, 5), (2716, 0, 6), (2700, 5)], 1),
         ("sma", [*sma(2424, 0, 0, 0, 0), (41259, 0, 2424)], 1),
         ("solax", [*push(0, 0), (0x1F, 1)], 1),
-        ("kostal-plenticore", [(1034, 0, 0), (1038, 0, 0)], 1),
+        ("kostal-plenticore", [(1034, 0, 0), (1038, 0, 0), (1042, 0, 0)], 1),
         ("goodwe-et", [(47511, 8, 0), (47511, 8, 0)], 2),
         ("fronius-gen24", window(0, 0), 4),
     ],

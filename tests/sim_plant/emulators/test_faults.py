@@ -153,6 +153,7 @@ async def test_pymodbus_reads_rtu_over_tcp_and_on_a_pseudo_terminal():
         AsyncModbusTcpClient(LOOPBACK, port=port, framer=FramerType.RTU) as over_tcp,
         AsyncModbusSerialClient(path) as serial,
     ):
+        await over_tcp.write_register(13049, 2)
         await over_tcp.write_register(13051, 1234)
         assert (await serial.read_holding_registers(13050, count=2)).registers == [0xCC, 1234]
 

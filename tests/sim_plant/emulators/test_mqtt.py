@@ -120,12 +120,14 @@ def test_victron_keeps_its_override_until_null_clears_it():
     bench.device.on_message(OVERRIDE, b'{"value": 300}')
     assert bench.battery_w(7200) == -700
     bench.device.on_message(OVERRIDE, b'{"value": 30}')
+    assert bench.device.under_own_control  # it is the owner's own set-point
+    bench.device.on_message(OVERRIDE, b'{"value": 300}')
     assert not bench.device.under_own_control
     bench.device.on_message(OVERRIDE, b'{"value": null}')
     assert bench.device.under_own_control
     bench.device.on_message("W/p/settings/0/Settings/CGwacs/Hub4Mode", b'{"value": 3}')
     assert (bench.battery_w(), bench.device.settings()["ess_mode"]) == (0, 3)
-    assert (bench.device.writes, bench.device.flash_writes) == (4, 1)
+    assert (bench.device.writes, bench.device.flash_writes) == (5, 1)
 
 
 def reports(bench, count):

@@ -33,8 +33,9 @@ READINGS = {
             30845: [0, 50],
             31393: [0, 2000, 0, 0],
             30865: [0, 3000, 0, 0],
-            30773: [0, 300, 0xFFFF, MINUS_1500],
-            30961: [0, 200],
+            30773: [0, 250, 0xFFFF, MINUS_1500],
+            30961: [0, 150],
+            30967: [0, 100],
         },
     ),
     "huawei-sun2000": (
@@ -199,13 +200,13 @@ def test_sentinels_are_the_devices_own(name, function, address, words):
 @pytest.mark.parametrize(
     ("name", "request_", "code"),
     [
-        ("sungrow-sh", (13023, 1, 4), 2),  # the address as the maker prints it
+        ("sungrow-sh", (5214, 2, 4), 2),  # the address as the maker prints it
         ("sungrow-sh", (13022, 1, 3), 1),
         ("sungrow-sh", (13049, 1, 4), 1),
         ("sma", (30845, 1), 2),  # half a value
         ("sma", (30846, 2), 2),
         ("sma", (30845, 2, 3, 1), 11),
-        ("huawei-sun2000", (37760, 7), 2),  # across a gap
+        ("huawei-sun2000", (37820, 20), 2),  # beyond the block
         ("huawei-sun2000", (37760, 65), 3),
         ("solax", (0x0A, 101, 4), 3),
         ("sigenergy", (30005, 125, 4), 3),
@@ -213,7 +214,36 @@ def test_sentinels_are_the_devices_own(name, function, address, words):
         ("gavazzi-em340", (0x12, 21, 4), 3),
         ("sunspec", (40000, 2, 4), 1),
         ("sunspec", (0, 2), 2),
+        ("huawei-sun2000", (37114, 4), 2),  # half a value, within a block
+        ("goodwe-et", (35099, 10), 2),
+        ("solaredge", (0xE160, 2, 4), 2),
     ],
 )
 def test_a_wrong_read_is_refused(name, request_, code):
     assert refusal_of(Bench(DEVICES[name]).read, *request_) == code
+
+
+@pytest.mark.parametrize(
+    ("name", "function", "address", "words"),
+    [
+        ("huawei-sun2000", 3, 37760, [500, 0, 2, 0, 0, 0, 2000]),
+        ("goodwe-et", 3, 37006, [0, 50, 0]),
+        ("sungrow-sh", 4, 13020, [0, 2000, 500, 0]),
+        ("sigenergy", 4, 30013, [0, 500, 0]),
+        ("solax", 4, 0x1B, [0, 50, 0, 0, 0, 0]),
+        ("sma", 3, 30843, [0, 0, 0, 50]),
+        ("kostal-plenticore", 3, 512, [0, 0, 50]),
+        ("victron-gx", 3, 841, [0, 2000, 50, 0]),
+    ],
+)
+def test_gaps_in_a_block_read_as_zero_and_cannot_be_written(name, function, address, words):
+    bench = charging(name)
+    assert bench.read(address, len(words), function) == words
+    assert refusal_of(bench.write, address, 0, 0) == 2
+
+
+def test_solaredges_battery_block_reads_whole():
+    bench = charging("solaredge")
+    rated, live = bench.read(0xE100, 0x4C), bench.read(0xE16C, 0x28)
+    assert (rated[0x42:0x44], live[8:10], live[24:26]) == ([0, 0x45FA], [0, 0x44FA], [0, 0x4248])
+    assert bench.read(0xE240) == [255]  # no second battery
