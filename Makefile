@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long lint bench clean
+.PHONY: demo test test-long lint bench bench-tiny clean
 
 demo: $(VENV)/installed
 	$(BIN)/peakshaver demo
@@ -23,6 +23,10 @@ lint: $(VENV)/installed-lint
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Each benchmark on a tiny input, so that none goes stale.
+bench-tiny: $(VENV)/installed-bench
+	$(BIN)/python -m benchmarks --tiny $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import UTC
 
 import peakshaver
-from benchmarks.setting import bslib_year_s, measured_year
+from benchmarks.setting import TINY, bslib_year_s, recording_file
 from controller.battery import Battery
 from controller.history import History
 from controller.strategies import STRATEGIES, Context
@@ -25,7 +25,8 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for title, cases in groups.items():
             print(title)
-            print(f"Mean gain: {sum(pool.map(_gain, cases)) / len(cases):.3f}", flush=True)
+            gains = list(pool.map(_gain, cases[-1:] if TINY else cases))
+            print(f"Mean gain: {sum(gains) / len(gains):.3f}", flush=True)
 
 
 def _other_houses() -> Iterator[_Case]:
@@ -38,7 +39,7 @@ def _other_houses() -> Iterator[_Case]:
 
 def _gain(case: _Case) -> float:
     name, capacity_kwh, reading = case
-    house = peakshaver.read_recording(measured_year(name), **reading)
+    house = peakshaver.read_recording(recording_file(name), **reading)
     *rules, ours = (
         peakshaver.replay(house, strategy, capacity_kwh=capacity_kwh, efficiency="paper").scores
         for strategy in ("reference-soc", "forecast-soc", "adaptive")
@@ -52,7 +53,7 @@ def _gain(case: _Case) -> float:
 
 
 def _time_a_lesson() -> None:
-    house, history = peakshaver.read_recording(measured_year(_HOUSES[0])), History(UTC)
+    house, history = peakshaver.read_recording(recording_file(_HOUSES[0])), History(UTC)
     history.record_all(house.start_s, house.net_w)
     strategy = STRATEGIES["adaptive"](Context(Battery(8000, 4000), 1000, history))
     started_s = time.process_time()

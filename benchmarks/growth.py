@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.setting import START_S, site_with
+from benchmarks.setting import START_S, TINY, site_with
 from controller.local_time import DAY_S
 from peakshaver.logs import configure_logging
 from peakshaver.testbed.bed import BedClock, Testbed
@@ -15,7 +15,7 @@ from sim_plant.bucket import Bucket
 from sim_plant.houses.synthetic import SyntheticHouse
 from sim_plant.plant import Delays, Plant
 
-_DAYS = (3, 10, 20, 30)
+_DAYS = (0.02,) if TINY else (3, 10, 20, 30)
 
 
 def main() -> None:

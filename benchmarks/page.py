@@ -4,19 +4,20 @@ import asyncio
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
-from aiohttp import ClientSession
+from aiohttp import ClientConnectionError, ClientSession
 
 from benchmarks.service import running_service, usage
+from benchmarks.setting import TINY
 from controller.readings import Minute
 from drivers.state.store import SqliteStore
 from sim_plant.emulators.broker import EmbeddedBroker
 
 _CHARTS = ("api/history", "api/history?days=7&step_s=900", "api/plan", "api/month")
 _FLOODED = ("api/status", "metrics", "plotly.min.js", "api/history.csv?days=7", *_CHARTS)
-_CLIENTS, _FLOOD_S = 50, 60
+_CLIENTS, _FLOOD_S = (len(_FLOODED), 0.5) if TINY else (50, 60)
 
 
 def main() -> None:
@@ -30,8 +31,8 @@ async def _measure() -> None:
         tables = f'mqtt = {{ host = "127.0.0.1", port = {broker.port} }}\nhome_assistant = {{}}\n'
         tables += f'tariff = {{ name = "flanders" }}\nweb = {{ port = {port} }}\n'
         with running_service(tables) as (service, site):
+            await _until_served(session)
             await _add_a_month(site.with_name("state"))
-            await _get(session, "plotly.min.js")
             page = [_repeat(session, ["api/status"], 2), _repeat(session, _CHARTS, 30)]
             tasks = list(map(asyncio.create_task, page))
             print(f"Page open: {await asyncio.to_thread(usage, service)} (targets: 110 MB, 3%)")
@@ -44,6 +45,15 @@ async def _measure() -> None:
                 task.cancel()
             after = await _polls(session)
     print({name: round(after[name] - before[name], 3) for name in after})
+
+
+async def _until_served(session: ClientSession) -> None:
+    async with asyncio.timeout(60):
+        while True:
+            with suppress(ClientConnectionError):
+                await _get(session, "plotly.min.js")
+                return
+            await asyncio.sleep(0.2)
 
 
 async def _add_a_month(state_dir: Path) -> None:

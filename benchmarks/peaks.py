@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import peakshaver
-from benchmarks.setting import measured_year
+from benchmarks.setting import TINY, measured_year
 
 # Each begins after at least a month of history. Zone, first and last day, kWh, kW.
 _PACIFIC = "America/Los_Angeles"
@@ -16,6 +16,8 @@ _SITES = {
     "building_ucsd_geisel_library_15min": (_PACIFIC, "2019-03-01", "2020-02-29", 600, 150),
     "site_ch_aew_a_2019_15min": ("Europe/Zurich", "2019-02-01", None, 20, 10),
 }
+if TINY:
+    _SITES = {"building_ucsd_police_15min": (_PACIFIC, "2019-03-14", "2019-03-15", 100, 15)}
 
 
 def main() -> None:

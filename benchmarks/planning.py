@@ -15,7 +15,7 @@ import pandas as pd
 from emhass import utils
 from emhass.optimization import Optimization
 
-from benchmarks.setting import START_S, bslib_year_s, command, measured_year
+from benchmarks.setting import START_S, TINY, bslib_year_s, command, measured_year
 from controller.battery import Battery
 from controller.efficiency import Efficiency
 from controller.forecasts.perfect import Perfect
@@ -28,7 +28,7 @@ from controller.tariffs.accounts import Accounts
 from controller.tariffs.market import DayAheadPrices
 from controller.tariffs.tariff import Tariff
 
-_PAST, _REPLANS = 35 * DAY_SLOTS, 40
+_PAST, _REPLANS = 35 * DAY_SLOTS, 2 if TINY else 40
 _SELL, _PER_KW, _SOC = 0.04, 5.0, 0.5
 
 _Planner = Callable[[int], object]  # from the number of the first slot
@@ -126,7 +126,8 @@ def _emhass(net_w: Series, buy: Series) -> _Planner:
 
 def _compare_years() -> None:
     police = measured_year("building_ucsd_police_15min")
-    flags = "--timezone America/Los_Angeles --from 2019-03-01 --to 2020-02-29"
+    last_day = "2019-03-01" if TINY else "2020-02-29"
+    flags = f"--timezone America/Los_Angeles --from 2019-03-01 --to {last_day}"
     flags += " --capacity-kwh 100 --power-kw 15 --demand-charge 20.62"
     theirs_s = min(bslib_year_s() for _ in range(3))
     ours_s = command("replay", police, *flags.split()).wall_s

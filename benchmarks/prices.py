@@ -3,19 +3,19 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.setting import cambridge_office, command, measured_year
+from benchmarks.setting import TINY, cambridge_office, command, measured_year, recording_file
 from controller.strategies import NEED_A_TARIFF
 
 
 def main() -> None:
-    house = [measured_year("case_sceaux"), "--prices", measured_year("price_nl_2015_2023_eur_1h")]
+    house = [recording_file("case_sceaux"), "--prices", measured_year("price_nl_2015_2023_eur_1h")]
     house += ["--price-year", 2023]
     office = cambridge_office()
     office += ["--tariff", "georgakarakos", "--capacity-kwh", 120, "--power-kw", 55]
     cases = {
         f"{name}, exports at {price}": [*flags, "--export-price", price]
         for name, flags in (("Sceaux", house), ("Cambridge", office))
-        for price in ("market", 0)
+        for price in (["market"] if TINY else ["market", 0])
     }
     with ThreadPoolExecutor(2) as pool:
         for name, shares in zip(cases, pool.map(_shares, cases.values()), strict=True):

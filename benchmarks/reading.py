@@ -20,14 +20,17 @@ _REPEATS = 5
 
 
 def main() -> None:
+    from benchmarks.setting import TINY  # here, to keep it out of the processes that are measured
+
+    year_minutes, repeats = (1440, 1) if TINY else (_YEAR_MINUTES, _REPEATS)
     with tempfile.TemporaryDirectory() as folder:
         year, packed, decade = (Path(folder, name) for name in ("1.csv", "1.csv.gz", "10.csv"))
         for path, years in ((year, 1), (packed, 1), (decade, 10)):
-            _write(path, years)
+            _write(path, years * year_minutes)
         cases = [("ours", year), ("pandas", year), ("ours", packed), ("pandas", packed)]
         cases.append(("ours", decade))
         # In turns, so that a busy spell on the machine falls on all alike.
-        runs = [[_measured(reader, path) for reader, path in cases] for _ in range(_REPEATS)]
+        runs = [[_measured(reader, path) for reader, path in cases] for _ in range(repeats)]
     (one_s, one_mb), (peer_s, _), (gz_s, _), (peer_gz_s, _), (ten_s, ten_mb) = np.min(runs, axis=0)
     for label, ours_s, theirs_s in (("plain", one_s, peer_s), ("gzip", gz_s, peer_gz_s)):
         print(
@@ -41,10 +44,10 @@ def main() -> None:
     )
 
 
-def _write(path: Path, years: int) -> None:
+def _write(path: Path, count: int) -> None:
     from peakshaver.native_csv import write_columns
 
-    minutes = np.arange(years * _YEAR_MINUTES)
+    minutes = np.arange(count)
     random = np.random.default_rng(1)
     daylight = np.maximum(-np.cos(2 * np.pi * minutes / 1440), 0)
     columns = {

@@ -1,13 +1,13 @@
 """The whole replay command on a one-minute year, against the bare simulation loop of bslib."""
 
-from benchmarks.setting import bslib_year_s, command, measured_year
+from benchmarks.setting import TINY, bslib_year_s, command, recording_file
 
-_REPEATS = 3
+_REPEATS = 1 if TINY else 3
 _TARGETS = {"forecast-soc": 4, "adaptive": 30}
 
 
 def main() -> None:
-    flags = [measured_year("case_refit20"), "--efficiency", "paper", "--strategy"]
+    flags = [recording_file("case_refit20"), "--efficiency", "paper", "--strategy"]
     for strategy, target in _TARGETS.items():
         pairs = [
             (command("replay", *flags, strategy).wall_s, bslib_year_s()) for _ in range(_REPEATS)

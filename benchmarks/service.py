@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.setting import PEAKSHAVER, command, measured_year
+from benchmarks.setting import PEAKSHAVER, TINY, command, recording_file
 
 _SITE = """
 timezone = "Europe/London"
@@ -20,7 +21,7 @@ inverter.host = "127.0.0.1"
 inverter.port = {port}
 inverter.treat_unknown_storage_as_ram = true
 """
-_WARM_UP_S, _MEASURED_S = 10, 120
+_WARM_UP_S, _MEASURED_S = (2, 0.5) if TINY else (10, 120)
 
 
 def main() -> None:
@@ -39,11 +40,13 @@ def running_service(tables: str) -> Iterator[tuple[psutil.Process, Path]]:
         try:
             site = Path(folder, "site.toml")
             site.write_text(_SITE.format(port=json.loads(plant.stderr.readline())["port"]) + tables)
-            command("seed", site, measured_year("case_sceaux"))
+            command("seed", site, recording_file("case_sceaux"))
             with psutil.Popen([PEAKSHAVER, "run", site], stderr=subprocess.DEVNULL) as service:
                 try:
                     time.sleep(_WARM_UP_S)
                     yield service, site
+                    if service.poll() is not None:
+                        sys.exit("The service stopped while it was being measured.")
                 finally:
                     service.terminate()
         finally:

@@ -1,10 +1,14 @@
 """What the benchmarks share."""
 
+import gzip
 import os
 import subprocess
 import sys
 import time
+from datetime import date, timedelta
+from itertools import takewhile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import peakshaver
@@ -15,6 +19,9 @@ START_S = 1_772_409_600  # a Monday in March
 
 TINY = "--tiny" in sys.argv
 """Run on the least input that shows a benchmark still works. Its figures then mean nothing."""
+
+_TINY_DAYS = 3
+_SCRATCH = TemporaryDirectory() if TINY else None
 
 
 class MissingDataError(Exception):
@@ -28,9 +35,23 @@ def measured_year(name: str) -> Path:
     return path
 
 
+def recording_file(name: str) -> Path:
+    """A measured year or, for a tiny run, its first days."""
+    year = measured_year(name)
+    if _SCRATCH is None:
+        return year
+    with gzip.open(year, "rt") as rows:
+        header, first = next(rows), next(rows)
+        stop = str(date.fromisoformat(first[:10]) + timedelta(_TINY_DAYS))
+        text = "".join([header, first, *takewhile(lambda row: row < stop, rows)])
+    path = Path(_SCRATCH.name, f"{name}-{os.getpid()}.csv")  # a pool's workers share the folder
+    path.write_text(text)
+    return path
+
+
 def cambridge_office() -> list[object]:
     """With the British prices of its year, as arguments."""
-    office = [measured_year("building_uk_cambridge_b4_2017_1h"), "--timezone", "Europe/London"]
+    office = [recording_file("building_uk_cambridge_b4_2017_1h"), "--timezone", "Europe/London"]
     return [*office, "--prices", measured_year("price_gb_market_index_2017_2019_gbp_30min")]
 
 
@@ -38,7 +59,7 @@ def bslib_year_s() -> float:
     """The CPU time of its bare loop over a one-minute year."""
     from bslib.bslib import ACBatMod
 
-    surplus_w = (-peakshaver.read_recording(measured_year("case_refit20")).net_w).tolist()
+    surplus_w = (-peakshaver.read_recording(recording_file("case_refit20")).net_w).tolist()
     battery, soc = ACBatMod("SG1", p_inv_custom=4000, e_bat_custom=8), 0.5
     started_s = time.process_time()
     for power_w in surplus_w:

@@ -6,15 +6,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import peakshaver
-from benchmarks.setting import bslib_year_s, command, measured_year
+from benchmarks.setting import TINY, bslib_year_s, command, recording_file
 from peakshaver.native_csv import write_columns
 
 _JANKOWIAK = ["--study", "jankowiak", "--tariff", "jankowiak-incentive", "--jobs", 1]
 _RUNS = 21
+_FEW, _MANY = (2, 3) if TINY else (10, 100)
 
 
 def main() -> None:
-    year = measured_year("case_sceaux")
+    year = recording_file("case_sceaux")
     sweep_s, peer_s = command("size", year, *_JANKOWIAK).cpu_s / _RUNS, bslib_year_s()
     print(
         f"Each of {_RUNS} one-minute years, with start-up, reading and compiling: {sweep_s:.3f} s;"
@@ -24,7 +25,7 @@ def main() -> None:
     house = peakshaver.read_recording(year)
     quarters_w = house.net_w.reshape(-1, 15).mean(axis=1)
     with TemporaryDirectory() as folder:
-        files = [Path(folder, f"{index}.csv") for index in range(100)]
+        files = [Path(folder, f"{index}.csv") for index in range(_MANY)]
         for index, file in enumerate(files):
             net_w = np.roll(quarters_w, 96 * index).round()
             write_columns(file, house.starts_s[::15], {"net_w": net_w})
@@ -37,8 +38,8 @@ def main() -> None:
             "--jobs",
             1,
         ]
-        few, many = (command("size", *files[:count], *flags) for count in (10, 100))
+        few, many = (command("size", *files[:count], *flags) for count in (_FEW, _MANY))
     print(
-        f"10 homes: {few.cpu_s:.1f} s, {few.peak_mb:.0f} MB."
-        f" 100 homes: {many.cpu_s:.1f} s, {many.peak_mb:.0f} MB."
+        f"{_FEW} homes: {few.cpu_s:.1f} s, {few.peak_mb:.0f} MB."
+        f" {_MANY} homes: {many.cpu_s:.1f} s, {many.peak_mb:.0f} MB."
     )

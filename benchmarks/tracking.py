@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import peakshaver
-from benchmarks.setting import START_S, measured_year, site_with
+from benchmarks.setting import START_S, TINY, measured_year, site_with
 from controller.local_time import DAY_S, WEEK_MINUTES
 from peakshaver.logs import configure_logging
 from peakshaver.studies.scores import score
@@ -19,6 +19,7 @@ from sim_plant.recordings import Recording
 from sim_plant.tally import Tally
 
 _WEEK = 14
+_RUN_S = 1800 if TINY else 7 * DAY_S
 
 
 def main() -> None:
@@ -42,5 +43,5 @@ async def _week(house: House, lag_s: float) -> Tally:
     plant = Plant(house, Bucket(site.battery.build()), clock.true_time, Delays(lag_s, 1), tally)
     with TemporaryDirectory() as state_dir:
         async with Testbed(site, plant, clock, Path(state_dir), wire=False) as bed:
-            await bed.run(7 * DAY_S)
+            await bed.run(_RUN_S)
     return tally

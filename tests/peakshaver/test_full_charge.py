@@ -33,6 +33,7 @@ def full_days(result, max_soc=1.0):
     return sorted({int(slot) // 96 for slot in np.flatnonzero(result.soc > max_soc - 0.002)})
 
 
+@pytest.mark.slow
 def test_min_bill_fills_up_in_winter_only_when_asked_and_at_no_higher_peak():
     days = Days("2025-12-25", "2026-02-05", 500)
     days.net_w[72::96] = 3500  # each evening, for a quarter hour
