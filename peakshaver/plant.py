@@ -45,6 +45,7 @@ async def serve_plant(settings: PlantSettings, house: House, start_s: float, zon
         Delays(settings.meter_lag_s * speed, settings.response_s * speed),
         flicker_w=settings.flicker_w,
         seed=settings.seed,
+        installation=settings.installation.build(speed),
     )
     stop = asyncio.Event()
     on_stop_signal(stop.set)
@@ -53,6 +54,7 @@ async def serve_plant(settings: PlantSettings, house: House, start_s: float, zon
         await served.start(plant)
         print(served.site_lines(), flush=True)
         log.info("the plant is listening", **served.inverter_address(), speed=speed)
+        _schedule_power_cut(plant, settings)
         steered, ticks = False, 0
         while not stop.is_set():
             served.publish_due()
@@ -62,6 +64,21 @@ async def serve_plant(settings: PlantSettings, house: House, start_s: float, zon
             ticks += 1
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), _TICK_S)
+
+
+def _schedule_power_cut(plant: Plant, settings: PlantSettings) -> None:
+    def switch_at(instant_s: float, cut: bool) -> None:
+        delay_s = (instant_s - plant.now()) / settings.speed
+        asyncio.get_running_loop().call_later(delay_s, switch, cut)
+
+    def switch(cut: bool) -> None:
+        plant.cut_power(cut)
+        log.info("the grid has failed" if cut else "the grid is back")
+
+    if settings.power_cut_s is not None:
+        switch_at(settings.power_cut_s, cut=True)
+        if settings.power_cut_minutes:
+            switch_at(settings.power_cut_s + 60 * settings.power_cut_minutes, cut=False)
 
 
 class _Served:
@@ -136,4 +153,5 @@ def _report(plant: Plant, steered: bool, zone: tzinfo) -> None:
             name: None if math.isnan(power_w) else round(power_w) for name, power_w in state.items()
         },
         soc=round(soc, 3),
+        **({"dark": True} if plant.dark else {}),
     )

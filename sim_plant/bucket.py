@@ -69,7 +69,7 @@ class Bucket:
         for step in soc_steps:
             if 0 <= (ahead := step - soc if power_w > 0 else soc - step) < room:
                 room = ahead
-        safe_s = start_s + room * self._least_ws / abs(power_w)
+        safe_s = start_s + room * self._least_ws / min(abs(power_w), self._vessel.rated_w)
         return end_s if safe_s >= end_s else min(end_s, max(safe_s // 1, start_s // 1 + 1))
 
     def step(self, command_w: float, duration_s: float) -> float:

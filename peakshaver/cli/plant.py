@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.errors import InputError
-from controller.local_time import zone_named
+from controller.local_time import format_instant, zone_named
 from peakshaver.cli import options
 from peakshaver.cli.file_flags import read_aloud, with_file_flags
 from peakshaver.files import FileOptions
@@ -62,6 +62,45 @@ def plant(
     seed: options.Seed = 1,
     pv_kwp: Annotated[float, typer.Option(help="The synthetic home's PV array.")] = 2.0,
     latitude: Annotated[float, typer.Option(help="The synthetic home's; south is below 0.")] = 52.0,
+    ac_limit_w: Annotated[float | None, typer.Option(help="Shared by PV and battery.")] = None,
+    export_limit_w: Annotated[
+        float | None, typer.Option(help="PV is throttled to keep to it; 0 is zero export.")
+    ] = None,
+    forced_caps_pv: Annotated[
+        bool, typer.Option(help="Forced modes cap PV, on Huawei and Sigenergy.")
+    ] = True,
+    backup: Annotated[
+        bool, typer.Option("--backup", help="The inverter supplies the house in a power cut.")
+    ] = False,
+    power_cut: Annotated[
+        str | None,
+        typer.Option(metavar="2026-06-21T18:00", help="When the grid fails, on the plant's clock."),
+    ] = None,
+    power_cut_minutes: Annotated[
+        float | None, typer.Option(help="How long it stays off.  [default: for good]")
+    ] = None,
+    taper_from_soc: Annotated[
+        float, typer.Option(help="From here charge power falls, to a tenth at full.")
+    ] = 1.0,
+    charge_limit_w: Annotated[
+        float | None, typer.Option(help="The most that the battery takes, as in the cold.")
+    ] = None,
+    discharge_limit_w: Annotated[float | None, typer.Option(help="The most that it gives.")] = None,
+    floor_soc: Annotated[float, typer.Option(help="A floor that no register shows, 0 to 1.")] = 0.0,
+    standby_w: Annotated[float, typer.Option(help="What the battery reads at rest.")] = 0.0,
+    ramp_w_per_s: Annotated[
+        float | None, typer.Option(help="How fast its power can change.")
+    ] = None,
+    wake_s: Annotated[float, typer.Option(help="How long an idle battery takes to start.")] = 0.0,
+    other_battery_kwh: Annotated[
+        float | None, typer.Option(help="Another battery, which holds the same meter at zero.")
+    ] = None,
+    other_battery_kw: Annotated[
+        float | None, typer.Option(help="Its power.  [default: half its capacity an hour]")
+    ] = None,
+    other_battery_soc: Annotated[
+        float | None, typer.Option(help="Its state of charge at the start.  [default: 0.5]")
+    ] = None,
     *,
     reading: FileOptions,
 ) -> None:
@@ -75,12 +114,31 @@ def plant(
     from sim_plant.houses.synthetic import SyntheticHouse
     from sim_plant.plant import House
 
+    zone = zone_named(name) if (name := reading.get("timezone")) else UTC
     values = {
         "battery": battery_values(
             capacity_kwh=capacity_kwh,
             power_kw=power_kw,
             efficiency=options.number_or_word(efficiency),
         ),
+        "installation": {
+            "ac_limit_w": ac_limit_w,
+            "export_limit_w": export_limit_w,
+            "forced_caps_pv": forced_caps_pv,
+            "backup": backup,
+            "taper_from_soc": taper_from_soc,
+            "charge_limit_w": charge_limit_w,
+            "discharge_limit_w": discharge_limit_w,
+            "floor_soc": floor_soc,
+            "standby_w": standby_w,
+            "ramp_w_per_s": ramp_w_per_s,
+            "wake_s": wake_s,
+            "other_battery_kwh": other_battery_kwh,
+            "other_battery_kw": other_battery_kw,
+            "other_battery_soc": other_battery_soc,
+        },
+        "power_cut_s": _instant_s("--power-cut", power_cut, zone) if power_cut else None,
+        "power_cut_minutes": power_cut_minutes,
         "profile": profile,
         "meter": meter,
         "transport": transport,
@@ -96,22 +154,27 @@ def plant(
         "latitude": latitude,
     }
     settings = options.from_flags(PlantSettings, values)
-    zone = zone_named(name) if (name := reading.get("timezone")) else UTC
     house: House
     if files:
         recording = read_aloud(files, reading)
         house, start_s = RecordedHouse(recording), float(recording.start_s)
     else:
         house, start_s = SyntheticHouse(seed, zone, pv_kwp * 1000, latitude), time.time()
+    if start:
+        start_s = _instant_s("--start", start, zone)
+    if settings.power_cut_s is not None and settings.power_cut_s < start_s:
+        raise InputError(
+            f"--power-cut: that is before the plant starts, at {format_instant(start_s, zone)}."
+        )
     configure_logging()
-    asyncio.run(serve_plant(settings, house, _instant_s(start, zone) if start else start_s, zone))
+    asyncio.run(serve_plant(settings, house, start_s, zone))
 
 
-def _instant_s(text: str, zone: tzinfo) -> float:
+def _instant_s(flag: str, text: str, zone: tzinfo) -> float:
     try:
         stamp = datetime.fromisoformat(text)
     except ValueError:
         stamp = None
     if stamp is None or not 1971 <= stamp.year <= 2200:
-        raise InputError("--start: write a date and time such as 2026-06-21T17:30.")
+        raise InputError(f"{flag}: write a date and time such as 2026-06-21T17:30.")
     return stamp.replace(tzinfo=stamp.tzinfo or zone).timestamp()

@@ -1,5 +1,6 @@
 """The settings of the stand-alone plant."""
 
+import math
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -8,13 +9,63 @@ from controller.spelling import unknown_name
 from controller.table import Table
 from drivers.device_settings import Transport
 from peakshaver.settings.battery import BatterySettings, Fraction
+from sim_plant.bucket import START_SOC
 from sim_plant.emulators import catalogue
+from sim_plant.installation import Installation, OtherBattery
 
 _LAST_PORT = 65535
 
 
+class InstallationSettings(Table):
+    ac_limit_w: float | None = Field(gt=0)
+    export_limit_w: float | None = Field(ge=0)
+    forced_caps_pv: bool
+    backup: bool
+    taper_from_soc: Fraction
+    charge_limit_w: float | None = Field(ge=0)
+    discharge_limit_w: float | None = Field(ge=0)
+    floor_soc: Fraction
+    standby_w: float = Field(ge=0, le=1000)
+    ramp_w_per_s: float | None = Field(gt=0)
+    wake_s: float = Field(ge=0, le=3600)
+    other_battery_kwh: float | None = Field(gt=0)
+    other_battery_kw: float | None = Field(gt=0)
+    other_battery_soc: Fraction | None
+
+    def build(self, speed: float) -> Installation:
+        """The ramp and the wait stay in real seconds, as the controller under test does."""
+        return Installation(
+            ac_limit_w=_or_unlimited(self.ac_limit_w),
+            export_limit_w=_or_unlimited(self.export_limit_w),
+            forced_caps_pv=self.forced_caps_pv,
+            backup=self.backup,
+            taper_from_soc=self.taper_from_soc,
+            charge_limit_w=_or_unlimited(self.charge_limit_w),
+            discharge_limit_w=_or_unlimited(self.discharge_limit_w),
+            floor_soc=self.floor_soc,
+            standby_w=self.standby_w,
+            ramp_w_per_s=_or_unlimited(self.ramp_w_per_s) / speed,
+            wake_s=self.wake_s * speed,
+            other_battery=self._other_battery(),
+        )
+
+    def _other_battery(self) -> OtherBattery | None:
+        if (kwh := self.other_battery_kwh) is None:
+            return None
+        soc = START_SOC if self.other_battery_soc is None else self.other_battery_soc
+        return OtherBattery(1000 * kwh, 1000 * (self.other_battery_kw or kwh / 2), soc)
+
+
+def _or_unlimited(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
 class PlantSettings(Table):
     battery: BatterySettings
+    installation: InstallationSettings
+    power_cut_s: float | None
+    """When it starts, on the plant's clock."""
+    power_cut_minutes: float | None = Field(gt=0)
     profile: str
     meter: str | None
     transport: Transport | None
@@ -43,6 +94,16 @@ class PlantSettings(Table):
     @property
     def meter_port(self) -> int:
         return self.port and self.port + 1
+
+    @model_validator(mode="after")
+    def _has_no_idle_flag(self) -> Self:
+        site = self.installation
+        described = site.other_battery_kw is not None or site.other_battery_soc is not None
+        if described and site.other_battery_kwh is None:
+            raise ValueError("--other-battery-kwh: give the other battery's capacity as well.")
+        if self.power_cut_minutes and self.power_cut_s is None:
+            raise ValueError("--power-cut-minutes: say when the cut starts, with --power-cut.")
+        return self
 
     @model_validator(mode="after")
     def _can_be_served(self) -> Self:

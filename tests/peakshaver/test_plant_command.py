@@ -40,6 +40,37 @@ async def test_it_serves_sunspec_over_tcp_by_default():
         assert marker.registers == [0x5375, 0x6E53]
 
 
+async def goodwe_powers(site):
+    """Export and discharge."""
+    async with AsyncModbusTcpClient("127.0.0.1", port=site["inverter"]["port"]) as client:
+        replies = [
+            await client.read_holding_registers(at, count=2, device_id=247) for at in (36025, 35182)
+        ]
+        return [
+            client.convert_from_registers(each.registers, client.DATATYPE.INT32) for each in replies
+        ]
+
+
+NIGHT = "--profile goodwe-et --start 2026-01-14T02:00 --flicker-w 0 --meter-lag-s 0"
+
+
+async def test_the_installations_flags_reach_the_battery():
+    async with plant(f"{NIGHT} --discharge-limit-w 40") as (_, site):
+        export_w, discharge_w = await goodwe_powers(site)
+    assert discharge_w == 40
+    assert export_w < -50  # the house never takes less than 100 W
+
+
+async def test_a_power_cut_starts_and_ends():
+    flags = "--floor-soc 0.9 --backup --power-cut 2026-01-14T02:00 --power-cut-minutes 5 --speed 60"
+    async with plant(f"{NIGHT} {flags}") as (_, site):
+        export_w, discharge_w = await goodwe_powers(site)
+        assert (export_w, discharge_w > 90) == (0, True)
+        await asyncio.sleep(5.1)
+        export_w, discharge_w = await goodwe_powers(site)
+        assert (export_w < -90, discharge_w) == (True, 0)
+
+
 async def test_a_vendor_on_a_serial_port_with_a_meter_on_the_built_in_broker():
     flags = "--profile goodwe-et --transport rtu --meter dsmr-reader --soc 0.8"
     async with plant(flags) as (_, site):
@@ -84,6 +115,14 @@ async def test_an_mqtt_inverter_on_the_users_own_broker():
         ("--meter sunspec --port 65535", "--port: the meter takes the next port"),
         ("--flicker-w -1", "--flicker-w should be"),
         ("--start noon", "--start: write a date and time"),
+        ("--ac-limit-w 0", "--ac-limit-w should be"),
+        ("--export-limit-w -1", "--export-limit-w should be"),
+        ("--floor-soc 45", "--floor-soc: use a fraction from 0 to 1"),
+        ("--ramp-w-per-s nan", "--ramp-w-per-s should be"),
+        ("--other-battery-kw 3", "--other-battery-kwh: give the other battery's capacity"),
+        ("--power-cut soon", "--power-cut: write a date and time"),
+        ("--power-cut-minutes 5", "--power-cut-minutes: say when"),
+        ("--start 2026-01-02 --power-cut 2026-01-01", "--power-cut: that is before the plant"),
     ],
 )
 def test_a_bad_flag_gets_one_message(flags, message):

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from controller.battery import Battery
 from controller.efficiency import Efficiency
@@ -176,6 +178,29 @@ def test_another_battery_runs_empty():
 def test_an_impossible_installation_is_refused(values):
     with pytest.raises(ValueError, match=next(iter(values))):
         Installation(**values)
+
+
+WATTS = st.integers(0, 7000)
+LIMIT_W = st.just(math.inf) | st.integers(1, 7000)
+
+
+@settings(deadline=None)
+@given(
+    seconds=st.lists(st.tuples(WATTS, WATTS, st.none() | st.integers(-5000, 5000)), max_size=6),
+    soc=st.sampled_from([0, 0.0001, 0.5, 0.9999, 1]),
+    limits=st.fixed_dictionaries(
+        dict.fromkeys(["ac_limit_w", "export_limit_w", "charge_limit_w", "ramp_w_per_s"], LIMIT_W)
+    ),
+)
+def test_energy_balances_and_the_limits_hold_in_any_second(seconds, soc, limits):
+    bench = house(soc=soc, **limits)
+    for bench.load_w, bench.pv_w, command_w in seconds:
+        steer(bench, SELF_CONSUMPTION if command_w is None else exactly(command_w))
+        grid_w, battery_w, pv_w = bench.powers()
+        assert grid_w + pv_w - battery_w == pytest.approx(bench.load_w, abs=1)
+        assert 0 <= pv_w <= bench.pv_w
+        assert -grid_w <= limits["export_limit_w"]
+        assert abs(pv_w - battery_w) <= limits["ac_limit_w"] + 1
 
 
 class BySeconds:

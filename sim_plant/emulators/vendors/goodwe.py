@@ -110,7 +110,7 @@ def _readings(rated_w: float, second_battery: bool) -> list[Point]:
         Constant(35002, U16, 1),  # three phases
         # Clients tell the model, and whether it takes two batteries, from the serial number.
         *text(35003, 8, "SIM25KETU0000000" if second_battery else "SIM00KETU0000000"),
-        *text(35011, 5, "Simulated"),
+        *text(35011, 5, "Simulated "),  # padded with a space, not NUL
         *shares((35105, 35109), U32, lambda state: state.pv_w, STRING_SHARES),
         *(Constant(absent, U32, math.nan) for absent in (35113, 35117)),
         Reading(35140, S16, lambda state: -state.grid_w),
