@@ -28,7 +28,7 @@ from controller.tariffs.accounts import Accounts
 from controller.tariffs.market import DayAheadPrices
 from controller.tariffs.tariff import Tariff
 
-_PAST, _REPLANS = 35 * DAY_SLOTS, 2 if TINY else 40
+_PAST, _REPLANS = 35 * DAY_SLOTS, 4 if TINY else 40
 _SELL, _PER_KW, _SOC = 0.04, 5.0, 0.5
 
 _Planner = Callable[[int], object]  # from the number of the first slot
