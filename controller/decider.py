@@ -11,14 +11,22 @@ PLAN_S = 60.0
 
 
 class Decider:
-    def __init__(self, strategy: Strategy, limits: Limits, plan_s: float = PLAN_S) -> None:
+    def __init__(
+        self,
+        strategy: Strategy,
+        limits: Limits,
+        plan_s: float = PLAN_S,
+        timing_doubt_s: float = 0.0,
+    ) -> None:
         self._strategy = strategy
-        self._limits = limits
+        self.limits = limits
         self._plan_s = plan_s
-        self.tracker = Tracker(limits.poll_s)
+        self.tracker = Tracker(limits.poll_s, timing_doubt_s)
         self._planned_s = -math.inf
         self._command_w: float | None = None
         self.plan: Plan | None = None
+        self.overruled = False
+        """Whether the last decision was `instead_w`."""
 
     def interrupt(self) -> None:
         """Forget the plan and the window, after a gap, a hand-back or a jump of the clock."""
@@ -43,11 +51,12 @@ class Decider:
             self._planned_s = now_s
         wanted_w = self.tracker.command_w(plan, now_s, net_w, battery_w, lag_s)
         previous_w = battery_w if self._command_w is None else self._command_w
+        self.overruled = instead_w is not None
         if instead_w is not None:
             wanted_w = instead_w
-        command_w = self._command_w = limited_w(self._limits, wanted_w, previous_w, net_w, soc)
+        command_w = self._command_w = limited_w(self.limits, wanted_w, previous_w, net_w, soc)
         return command_w
 
-    def permits(self, standing_w: float, net_w: float, soc: float) -> bool:
-        """Whether the limits still allow a command that the dead band would leave standing."""
-        return limited_w(self._limits, standing_w, standing_w, net_w, soc) == standing_w
+    def permits(self, power_w: float, net_w: float, soc: float) -> bool:
+        """Whether the limits allow a power, ramp apart."""
+        return abs(limited_w(self.limits, power_w, power_w, net_w, soc) - power_w) < 1e-6

@@ -7,7 +7,8 @@ raise StoreError.
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from controller.readings import Command, Minute, Reading, Readings
+from controller.modes import Abilities, Command
+from controller.readings import Minute, Reading, Readings
 
 Note = Mapping[str, float | str]
 
@@ -31,13 +32,30 @@ class Meter(Protocol):
     async def read_grid(self) -> Reading | None: ...
 
 
+class ExportCap(Protocol):
+    @property
+    def writes(self) -> int:
+        """To flash, for setting it or for restoring it."""
+
+    async def owner_settings(self) -> Note: ...
+
+    async def cap(self, owner_settings: Note) -> None:
+        """Allow no export."""
+
+    async def restore(self, owner_settings: Note) -> None: ...
+
+
 class Inverter(Protocol):
+    @property
+    def abilities(self) -> Abilities:
+        """They may change once the device has been read."""
+
+    @property
+    def export_cap(self) -> ExportCap | None: ...
+
     @property
     def renewal_due(self) -> bool:
         """Whether the standing command must be sent again now, changed or not."""
-
-    def setpoint_w(self, command: Command) -> float:
-        """The power that the device would be told: battery power, plus whatever else it covers."""
 
     async def read(self) -> Readings: ...
 
@@ -45,7 +63,7 @@ class Inverter(Protocol):
         """The present value of every setting that `command` will change."""
 
     async def command(self, command: Command) -> None:
-        """Take or keep control, and set the battery's power. 0 holds it still."""
+        """Put it in that mode. Its own control is one, though some settings may stay ours."""
 
     async def release(self, owner_settings: Note | None) -> None:
         """Give the battery back to its own control, restoring the settings if they are known."""

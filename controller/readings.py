@@ -18,6 +18,8 @@ class Readings(NamedTuple):
     battery_w: Reading | None = None
     soc: Reading | None = None
     pv_w: Reading | None = None
+    floor_soc: Reading | None = None
+    """Where the inverter's own settings stop the discharge."""
 
     @classmethod
     def of(cls, at_s: float, *values: float | None) -> "Readings":
@@ -32,14 +34,7 @@ class Snapshot(NamedTuple):
     battery_w: float
     soc: float
     pv_w: float | None
-
-
-class Command(NamedTuple):
-    """The demand and PV come along for inverters that are told a grid or AC power instead."""
-
-    battery_w: float
-    net_w: float = 0.0
-    pv_w: float = 0.0
+    floor_soc: float | None = None
 
 
 class Minute(NamedTuple):

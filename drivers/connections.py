@@ -51,6 +51,7 @@ class Connections:
                 profile.connect_wait_s,
                 profile.request_gap_s,
                 profile.write_gap_s,
+                profile.slow_start_s,
             )
             self._links[str(route)] = ModbusLink(route, manners, self._clock, self.progress)
         return self._links[str(route)]

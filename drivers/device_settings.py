@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.table import Table
+from drivers.choices import Choices, wears_flash
 from drivers.mqtt.broker import Broker
 from drivers.profiles import Role, inverter_profile, meter_profile
 from drivers.profiles.modbus_schema import Storage, WordOrder
 from drivers.profiles.mqtt_schema import PREFIX, Messages, Mqtt, SetPoint, Sources, Topic
 from drivers.profiles.schema import InverterProfile, Profile, Watchdog
-from drivers.terms import wears_flash
 from drivers.user_toml import FilePath, Host, name_or_file
 
 Transport = Literal["tcp", "rtu", "rtu-over-tcp", "mqtt"]
@@ -113,6 +113,7 @@ class InverterSettings(MeterSettings):
     accept_no_watchdog: bool = False
     treat_unknown_storage_as_ram: bool = False
     flash_writes_per_day: int = Field(100, ge=20)
+    backup_power: bool | None = None
 
     battery_w: Sources | None = None
     soc_percent: Sources | None = None
@@ -159,8 +160,34 @@ class InverterSettings(MeterSettings):
     @property
     def on_a_budget(self) -> bool:
         """Whether ordinary commands count against flash_writes_per_day."""
+        return self._wears(self.command_storage)
+
+    @property
+    def can_cap_export(self) -> bool:
+        control = self.described.modbus.control if self.described.modbus else None
+        return self.via != "mqtt" and control is not None and bool(control.no_export)
+
+    def choices(self, poll_s: float, rated_w: float, *, keeps_a_reserve: bool) -> Choices:
+        """A site that keeps a reserve for power cuts is taken to have backup power."""
+        renewals = self.command_storage
+        if self.via != "mqtt":
+            renewals = required(self.described.modbus).renewal_storage
+        return Choices(
+            poll_s=poll_s,
+            rated_w=rated_w,
+            watchdog=self.watchdog,
+            declared=self.described.declared,
+            unknown_is_ram=self.treat_unknown_storage_as_ram,
+            rationed=self.on_a_budget,
+            renewals_wear=self._wears(renewals),
+            acts_on_grid=self.sets_grid,
+            accept_no_watchdog=self.accept_no_watchdog,
+            has_backup=keeps_a_reserve if self.backup_power is None else self.backup_power,
+        )
+
+    def _wears(self, storages: list[Storage]) -> bool:
         lifted = self.treat_unknown_storage_as_ram
-        return any(wears_flash(storage, unknown_is_ram=lifted) for storage in self.command_storage)
+        return any(wears_flash(storage, unknown_is_ram=lifted) for storage in storages)
 
 
 def required(part: _Part | None) -> _Part:

@@ -1,7 +1,8 @@
 """Turns round the readings of a device that is wired, or reports, the other way."""
 
-from controller.ports import Meter, Note
-from controller.readings import Command, Reading, Readings
+from controller.modes import Abilities, Command
+from controller.ports import ExportCap, Meter, Note
+from controller.readings import Reading, Readings
 from drivers.nameplate import InverterDriver, Nameplate
 
 
@@ -32,8 +33,13 @@ class InvertedInverter:
     def renewal_due(self) -> bool:
         return self._inverter.renewal_due
 
-    def setpoint_w(self, command: Command) -> float:
-        return self._inverter.setpoint_w(command)
+    @property
+    def abilities(self) -> Abilities:
+        return self._inverter.abilities
+
+    @property
+    def export_cap(self) -> ExportCap | None:
+        return self._inverter.export_cap
 
     async def nameplate(self) -> Nameplate:
         return await self._inverter.nameplate()

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 
 import structlog
 
@@ -94,7 +95,7 @@ class Controls:
         site.check_strategy()
         if settings != self._settings:
             self._settings = settings
-            self._service.decide_with(build_decider(site, self._knowledge, self._worker))
+            self._service.decide_with(partial(build_decider, site, self._knowledge, self._worker))
             log.info("a setting differs from the site file", **{setting: value})
 
     async def _save(self) -> None:

@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from controller.decider import Decider
+from controller.decider import PLAN_S, Decider
 from controller.limits import limits_of
 from controller.live.handover import Handover
 from controller.live.pilot import Pilot
 from controller.live.recorder import Recorder
+from controller.live.seen_limits import SeenLimits
 from controller.live.sensors import Sensors
 from controller.live.service import Service
+from controller.live.watches import Watches
 from controller.live.write_budget import WriteBudget
 from controller.local_time import LocalTime
 from controller.ports import Clock, Meter, Store, Supervisor
@@ -46,17 +49,7 @@ def open_store(site: Site) -> Iterator[SqliteStore]:
 def build_devices(site: Site, connections: Connections, store: Store, clock: Clock) -> Devices:
     settings = site.inverter
     budget = WriteBudget(settings.flash_writes_per_day, store, clock, LocalTime(site.zone).minute)
-    terms = Terms(
-        clock=clock,
-        budget=budget,
-        poll_s=site.pace.poll_s,
-        rated_w=site.battery.build().power_w,
-        watchdog=settings.watchdog,
-        unknown_is_ram=settings.treat_unknown_storage_as_ram,
-        spare_flash=settings.on_a_budget,
-        acts_on_grid=settings.sets_grid,
-        accept_no_watchdog=settings.accept_no_watchdog,
-    )
+    terms = Terms(clock, budget, site.choices)
     inverter = build_inverter(settings, connections, terms, meter=site.meter is None)
     meter = build_meter(site.meter, connections, clock) if site.meter else None
     return Devices(inverter, meter, budget)
@@ -67,29 +60,29 @@ def build_sensors(site: Site, devices: Devices, clock: Clock) -> Sensors:
 
 
 def build_handover(site: Site, devices: Devices, store: Store) -> Handover:
-    return Handover(
-        devices.inverter,
-        store,
-        devices.budget,
-        profile=site.inverter.name,
-        dead_band_w=site.pace.dead_band_w,
-        rated_w=site.battery.build().power_w,
-    )
+    return Handover(devices.inverter, store, devices.budget, profile=site.inverter.name)
 
 
-def build_decider(site: Site, knowledge: Knowledge, worker: Worker) -> Decider:
+def build_decider(site: Site, knowledge: Knowledge, worker: Worker, seen: SeenLimits) -> Decider:
+    """A derated power is planned with, but more may be asked for: that is how its end shows."""
     build, threshold_w, pace = STRATEGIES[site.strategy_name], site.strategy.threshold_w, site.pace
     context = site.context(
         PAPER_THRESHOLD_W if threshold_w == "auto" else threshold_w,
         knowledge.history,
         knowledge.accounts,
     )
+    limits = limits_of(seen.with_floor(context.battery), context.limits, pace.poll_s)
     context = replace(
-        context, finds_threshold=threshold_w == "auto", sun=knowledge.sun, worker=worker
+        context,
+        battery=seen.applied_to(context.battery),
+        limits=replace(context.limits, curtail_pv=site.curtails),
+        finds_threshold=threshold_w == "auto",
+        sun=knowledge.sun,
+        worker=worker,
     )
-    return Decider(
-        build(context), limits_of(context.battery, context.limits, pace.poll_s), pace.plan_s
-    )
+    # One poll a minute has no later one at which to make up for its doubt.
+    timing_doubt_s = pace.poll_s / 2 if pace.poll_s < PLAN_S else 0.0
+    return Decider(build(context), limits, pace.plan_s, timing_doubt_s)
 
 
 def build_service(
@@ -107,10 +100,10 @@ def build_service(
     return Service(
         sensors=build_sensors(site, devices, clock),
         pilot=Pilot(
-            build_decider(site, knowledge, worker),
-            pace,
-            site.battery.build().power_w,
-            sets_grid=site.inverter.sets_grid,
+            partial(build_decider, site, knowledge, worker),
+            site.follower(),
+            Watches(pace, site.usable_battery(), has_backup=site.choices.has_backup),
+            devices.inverter,
         ),
         handover=None if dry_run else build_handover(site, devices, store),
         recorder=Recorder(
@@ -119,4 +112,5 @@ def build_service(
         clock=clock,
         supervisor=supervisor,
         pace=pace,
+        counts_writes=site.inverter.on_a_budget or site.curtails,
     )

@@ -23,6 +23,26 @@ class BatteryModel(Protocol):
         """Returns the mean power at the terminals."""
 
 
+class IdealInverter:
+    """Gives the power that is wanted, at once."""
+
+    def __init__(self) -> None:
+        self._step_s = self._power_w = 0.0
+
+    def connect(self, _battery: Battery, step_s: float, _local_minute: object) -> None:
+        self._step_s = step_s
+
+    def interrupt(self) -> None:
+        self._power_w = 0.0
+
+    def step(
+        self, decider: Decider, battery: BatteryModel, now_s: float, net_w: float, _pv_w: float
+    ) -> float:
+        command_w = decider.decide(now_s, net_w, self._power_w, battery.soc)
+        self._power_w = battery.step(command_w, self._step_s)
+        return self._power_w
+
+
 class ModelledInverter:
     """The house changes at the start of a step. The standing command meets that change, until
     the follower has seen it and the battery has responded.

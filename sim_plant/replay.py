@@ -5,7 +5,6 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -15,16 +14,10 @@ from controller.limits import NO_SITE_LIMITS, limited_w, limits_of
 from controller.slots import SLOT_S
 from controller.strategies import SLOTWISE, STRATEGIES, Context
 from sim_plant.bucket import Bucket
+from sim_plant.modelled_inverter import BatteryModel, IdealInverter, ModelledInverter
 from sim_plant.recordings import Recording, Series
 
 _POLLS_PER_CHUNK = 20_000
-
-
-class BatteryModel(Protocol):
-    soc: float
-
-    def step(self, command_w: float, duration_s: float) -> float:
-        """Returns the mean power at the terminals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,26 +41,29 @@ def simulate(
     context: Context,
     progress: Callable[[float], None] | None = None,
     model: BatteryModel | None = None,
+    inverter: ModelledInverter | None = None,
 ) -> Run:
     """Intervals longer than a minute are cut into minutes, so plans come as often as they do live.
 
     The battery rests through a gap. `progress` is called with the fraction done. The battery
-    is a bucket unless another `model` is given.
+    is a bucket unless another `model` is given. Without an `inverter` it does as told at once.
     """
-    polls_per_step = _polls_per_step(recording, strategy, context)
+    polls_per_step = _polls_per_step(recording, None if inverter else strategy, context)
     poll_s = recording.step_s / polls_per_step
     history, accounts = context.history, context.accounts
     decider = Decider(
         STRATEGIES[strategy](context), limits_of(context.battery, context.limits, poll_s)
     )
     battery, troubles = model or Bucket(context.battery), Counter[str]()
+    follows = inverter or IdealInverter()
+    follows.connect(context.battery, poll_s, history.local_minute)
+    pv_w = array("d", _pv_w(recording).tobytes())
 
     minute_means_w = array("d", recording.minute_means(recording.net_w).tobytes())
     first_minute_s = recording.start_s // 60 * 60
     unrecorded = 0  # the first minute that the history has not been given yet
     powers_w, socs = array("d"), array("d")
     curtailing: list[int] = []  # the polls in which export was capped
-    battery_w = 0.0
     for times_s, nets_w in _polls(recording, polls_per_step, progress):
         for now_s, net_w in zip(times_s, nets_w, strict=True):
             while (minute_s := first_minute_s + unrecorded * 60) + 60 <= now_s:
@@ -77,9 +73,10 @@ def simulate(
             if math.isnan(net_w):
                 decider.interrupt()
                 battery_w = 0.0
+                follows.interrupt()
             else:
-                command_w = decider.decide(now_s, net_w, battery_w, battery.soc)
-                battery_w = battery.step(command_w, poll_s)
+                pv_now_w = pv_w[len(socs) // polls_per_step]
+                battery_w = follows.step(decider, battery, now_s, net_w, pv_now_w)
                 if accounts:
                     accounts.record(now_s, poll_s, net_w + battery_w)
                 if decider.plan and decider.plan.trouble:
@@ -130,7 +127,15 @@ def _curtailed(recording: Recording, run: Run, polls: list[int]) -> Run:
     return replace(run, polled_grid_w=run.polled_grid_w + shed_w, curtailed_w=mean_w)
 
 
-def _polls_per_step(recording: Recording, strategy: str, context: Context) -> int:
+def _pv_w(recording: Recording) -> Series:
+    """Where it was not recorded, the least that explains the export."""
+    least_w = np.maximum(-recording.net_w, 0.0)
+    if recording.pv_w is None:
+        return least_w
+    return np.where(np.isnan(recording.pv_w), least_w, recording.pv_w)
+
+
+def _polls_per_step(recording: Recording, strategy: str | None, context: Context) -> int:
     in_slots = recording.step_s % SLOT_S == recording.start_s % SLOT_S == 0
     accounts, ramps = context.accounts, math.isfinite(context.limits.ramp_w_per_s)
     short_window = accounts and accounts.window and accounts.window.charge.interval_s % SLOT_S

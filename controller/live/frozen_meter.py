@@ -1,11 +1,13 @@
 """Notices a meter that still answers, but with the same number whatever happens.
 
 A steady house gives the same number too. The proof is a battery that moved without the meter
-showing it, so when the number has stood for unusually long, the battery is nudged.
+showing it, so when the number has stood for unusually long, the battery is nudged. Where a nudge
+would spend rationed writes, or take over from the inverter's own control, time has to tell.
 """
 
 import math
 from collections import deque
+from enum import Enum, auto
 from statistics import median_low
 
 from controller.live.net_demand import NetDemand
@@ -25,6 +27,21 @@ _LONG_PATIENCE_S = 1800.0
 # After this many needless nudges within this time, a number may stand for longer.
 _FALSE_ALARMS, _FALSE_ALARMS_WITHIN_S = 3, 1800.0
 
+# Without a nudge, a flickering number is frozen after this many usual stands, or this long.
+_STANDS_TO_WAIT, _LEAST_WAIT_S = 10, 60.0
+_REGULATED_W = 5.0  # an inverter may well show its own meter as 0 for hours
+
+
+class Proof(Enum):
+    """What can show a frozen meter, under the present command."""
+
+    NONE = auto()
+    """Nothing of ours stands, so only a meter that flickers is doubted."""
+    WAITING = auto()
+    NUDGE = auto()
+    """The inverter moves the battery with the house, which proves nothing."""
+    ANY_MOVE = auto()
+
 
 class FrozenMeterWatch:
     def __init__(self, net_demand: NetDemand) -> None:
@@ -38,8 +55,10 @@ class FrozenMeterWatch:
         self._battery_range_w: tuple[float, float] | None = None  # while this number has stood
         self._moved_s: float | None = None
         self._false_alarms_s = deque([-math.inf] * _FALSE_ALARMS, maxlen=_FALSE_ALARMS)
+        self._waited_out = False
+        self._wariness = 1.0
 
-    def update(self, monotonic_s: float, snapshot: Snapshot, *, in_control: bool) -> None:
+    def update(self, monotonic_s: float, snapshot: Snapshot, proof: Proof) -> None:
         at_s, polled_before_s, self._polled_s = snapshot.grid_at_s, self._polled_s, monotonic_s
         if at_s != self._read_s:
             self._between_readings_s, self._read_s = at_s - self._read_s, at_s
@@ -49,13 +68,28 @@ class FrozenMeterWatch:
                 self._stands_s.append(at_s - self._changed_s)
             if self.nudge_w:
                 self._false_alarms_s.append(at_s)
+            if self._waited_out:  # it may only have been a calm house
+                self._wariness, self._waited_out = 2 * self._wariness, False
             self._grid_w, self._changed_s, self.frozen = snapshot.grid_w, at_s, False
-        # On its own a battery holds the meter at zero by moving, which proves nothing.
-        if changed or not in_control or self._battery_range_w is None:
-            self._battery_range_w = (snapshot.battery_w, snapshot.battery_w) if in_control else None
+        nudges = proof in (Proof.NUDGE, Proof.ANY_MOVE)
+        if changed or not nudges or self._battery_range_w is None:
+            self._battery_range_w = (snapshot.battery_w, snapshot.battery_w) if nudges else None
             self._moved_s, self.nudge_w = None, 0.0
+            if not (changed or nudges or self.frozen):
+                self.frozen = self._waited_out = self._has_stood_too_long(at_s, proof)
         else:
+            if proof is Proof.NUDGE and not self.nudge_w:
+                self._battery_range_w = (snapshot.battery_w, snapshot.battery_w)
             self._doubt(monotonic_s, polled_before_s, snapshot, self._battery_range_w)
+
+    def _has_stood_too_long(self, at_s: float, proof: Proof) -> bool:
+        stood_s = at_s - self._changed_s
+        if stood_s < _LEAST_WAIT_S or abs(self._grid_w) < _REGULATED_W:
+            return False
+        if (usual_s := self._usual_stand_s()) is None:
+            return proof is Proof.WAITING and stood_s >= _LONG_PATIENCE_S * self._wariness
+        wait_s = max(_STANDS_TO_WAIT * usual_s, _LEAST_WAIT_S) * self._wariness
+        return stood_s >= min(wait_s, _LONG_PATIENCE_S)
 
     def _doubt(
         self,

@@ -42,6 +42,7 @@ class NetDemand:
         depth = reach + math.ceil(_REMEMBERED_S / pace.poll_s) + 2
         self._grid_w: deque[float] = deque(maxlen=depth)  # newest first, one per poll
         self._battery_w: deque[float] = deque(maxlen=depth)
+        self._commanded = deque([False] * depth, maxlen=depth)
         self._polled_s = 0.0
         self._grid_at_s = math.nan
         self._polls_since_grid = 0
@@ -56,8 +57,15 @@ class NetDemand:
         return max(self._plausible[-1], 0) * self._poll_s
 
     def update(
-        self, monotonic_s: float, grid_w: float, grid_at_s: float, battery_w: float
+        self,
+        monotonic_s: float,
+        grid_w: float,
+        grid_at_s: float,
+        battery_w: float,
+        *,
+        commanded: bool = True,
     ) -> float:
+        """`commanded`: if the battery has moved, that was our doing and not the house's."""
         depth = self._grid_w.maxlen or 0
         polls = max(1, round((monotonic_s - self._polled_s) / self._poll_s))
         interrupted = not self._grid_w or monotonic_s - self._polled_s > self._forget_after_s
@@ -68,6 +76,7 @@ class NetDemand:
             self._net_w = grid_w - battery_w
             polls = 1
         self._remember(grid_w, battery_w, polls)
+        self._commanded.extendleft([commanded] * polls)
         if monotonic_s - self._checked_s >= _HUNTING_CHECKED_EVERY_S:
             self._checked_s = monotonic_s
             self._back_off_if_hunting()
@@ -123,7 +132,8 @@ class NetDemand:
                 likeness = smaller * smaller / larger
                 if made * shown > 0:
                     evidence[lag] += likeness
-                if smaller > larger / 2 and (lag >= 0 or made * shown > 0):
+                ours = self._commanded[battery_ago]
+                if ours and smaller > larger / 2 and (lag >= 0 or made * shown > 0):
                     self.sign.note(lag, likeness, agrees=made * shown > 0)
         likeliest = max(evidence, key=evidence.__getitem__)
         enough = _PLAUSIBLE_SHARE * evidence[likeliest]

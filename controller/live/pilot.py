@@ -1,69 +1,170 @@
-"""Turns each snapshot into a command, and doubts both the meter and the inverter."""
+"""Turns each snapshot into a command."""
+
+import math
+from collections.abc import Callable
+
+import structlog
 
 from controller.decider import Decider
-from controller.errors import DeviceError
-from controller.live.frozen_meter import FrozenMeterWatch
+from controller.follower.base import Follower, Situation, at_power
 from controller.live.handover import Handover
-from controller.live.net_demand import NetDemand
-from controller.live.obedience import ObedienceWatch
-from controller.live.pace import Pace
-from controller.readings import Command, Snapshot
+from controller.live.seen_limits import SeenLimits
+from controller.live.watches import DISOBEYS, Watches
+from controller.local_time import DAY_S
+from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
+from controller.ports import Inverter
+from controller.readings import Snapshot
+
+DeciderFactory = Callable[[SeenLimits], Decider]
+
+_POWER_CUT = "the grid seems to have failed, so the inverter is left to its own control"
+_INSIDE_SOC = 0.02
+_STRIKES_WITHIN_S, _DISTRUSTED_S = 3600.0, DAY_S
+
+log = structlog.get_logger()
 
 
 class Pilot:
-    def __init__(self, decider: Decider, pace: Pace, rated_w: float, *, sets_grid: bool) -> None:
-        """With `sets_grid`, the inverter moves the battery itself to hold a grid power."""
-        self._sets_grid = sets_grid
-        self.decider = decider
-        self._net_demand = NetDemand(pace, rated_w)
-        self._frozen_meter = FrozenMeterWatch(self._net_demand)
-        self._obedience = ObedienceWatch(pace, rated_w)
-        self.net_w = self._working_w = 0.0
-        self._steering = False
+    def __init__(
+        self,
+        build_decider: DeciderFactory,
+        follower: Follower,
+        watches: Watches,
+        inverter: Inverter,
+    ) -> None:
+        self.watches = watches
+        self.curtailing = False
+        self._follower = follower
+        self._inverter = inverter
+        self._working_w = self._last_battery_w = 0.0
+        self._last_standing: Command | None = None
+        self._disobeyed_s: dict[InverterMode, float] = {}
+        self._distrusted_until_s: dict[InverterMode, float] = {}
+        self.decide_with(build_decider)
+
+    def decide_with(self, build_decider: DeciderFactory) -> None:
+        self._build_decider, self._planned_for = build_decider, self.watches.battery.seen
+        self.decider = build_decider(self._planned_for)
+
+    @property
+    def inverter_mode(self) -> InverterMode:
+        return (self.watches.standing or OWN).mode
+
+    @property
+    def note(self) -> str:
+        """Why the plan is not being followed, if that needs saying."""
+        return _POWER_CUT if self.watches.power_cut.suspected else self._follower.note
 
     def interrupt(self) -> None:
-        self._steering = False
+        self.curtailing = False
         self.decider.interrupt()
-        self._obedience.forget()
+        self._follower.interrupt()
+        self.watches.interrupt()
 
     def observe(self, monotonic_s: float, snapshot: Snapshot) -> None:
         """Call with every snapshot, in control or not. Raises DeviceError for a frozen meter."""
-        self.net_w = self._net_demand.update(
-            monotonic_s, snapshot.grid_w, snapshot.grid_at_s, snapshot.battery_w
-        )
-        self._frozen_meter.update(monotonic_s, snapshot, in_control=self._steering)
-        if self._frozen_meter.frozen:
-            raise DeviceError("the grid reading is frozen: it does not follow the battery")
+        abilities = self._inverter.abilities
+        self.watches.observe(monotonic_s, snapshot, abilities, curtailing=self.curtailing)
+        if self.watches.battery.seen != self._planned_for:
+            tracker = self.decider.tracker
+            self.decide_with(self._build_decider)
+            self.decider.tracker = tracker
 
     def misbehaviour(self, monotonic_s: float, snapshot: Snapshot) -> str | None:
         """What the commands have brought to light, if anything."""
-        sign = self._net_demand.sign
-        if not self._steering or self._sets_grid:
-            sign.forget()  # only steps that we commanded are evidence
-        elif sign.reversed:
-            return "the grid reading moves against the battery; see invert_grid and invert_battery"
-        if self._obedience.disobeys(monotonic_s, snapshot):
-            return "the battery does not follow its commands"
-        return None
+        trouble = self.watches.misbehaviour(monotonic_s, snapshot)
+        if trouble == DISOBEYS and self.inverter_mode not in FORCED:
+            self._doubt(self.inverter_mode, monotonic_s)
+        return trouble
 
     async def steer(
         self, now_s: float, monotonic_s: float, snapshot: Snapshot, handover: Handover | None
     ) -> float:
         """Decide, and write if there is a handover to write through. Returns the power wanted."""
-        net_w, soc, nudge_w = self.net_w, snapshot.soc, self._frozen_meter.nudge_w
-        nudged_w = self._working_w + nudge_w if nudge_w else None
-        lag_s = self._net_demand.lag_s
-        battery_w = self.decider.decide(now_s, net_w, snapshot.battery_w, soc, lag_s, nudged_w)
-        if handover:
-            command = Command(battery_w, net_w, snapshot.pv_w or 0.0)
-            standing_w = handover.standing_w(command)
-            forbidden = standing_w is not None and not self.decider.permits(standing_w, net_w, soc)
-            expected_w = await handover.command(command, urgent=forbidden or bool(nudge_w))
-            if not nudge_w:
-                # A derated battery gives less than it was told to.
-                self._working_w = min(expected_w, snapshot.battery_w, key=abs)
-            if not self._steering:  # until it responds, the battery goes on as it was
-                self._obedience.expect(monotonic_s, snapshot.battery_w)
-            self._obedience.expect(monotonic_s, expected_w)
-            self._steering = True
-        return battery_w
+        watches, decider = self.watches, self.decider
+        net_w, soc, nudge_w = watches.net_w, snapshot.soc, watches.frozen_meter.nudge_w
+        instead_w = self._working_w + nudge_w if nudge_w else None
+        if watches.power_cut.suspected:
+            instead_w = -net_w
+        lag_s = watches.net_demand.lag_s
+        wanted_w = decider.decide(now_s, net_w, self._since_last_w(snapshot), soc, lag_s, instead_w)
+        self._last_battery_w = snapshot.battery_w
+        if handover is None:
+            return wanted_w
+        abilities = self._trusted(self._inverter.abilities, monotonic_s)
+        seen = Situation(
+            now_s,
+            net_w,
+            snapshot.battery_w,
+            soc,
+            snapshot.pv_w or 0.0,
+            watches.dark,
+            handover.budget.left if abilities.rationed else math.inf,
+            watches.battery.seen.floor_soc,
+            watches.spills_below_w(snapshot, decider.limits.export_w),
+        )
+        command = self._command(wanted_w, seen, abilities)
+        await handover.command(command)
+        if not nudge_w:
+            # A derated battery gives less than it was told to.
+            self._working_w = min(command.power_w(net_w, soc), snapshot.battery_w, key=abs)
+        watches.commanded(monotonic_s, snapshot, command, abilities)
+        await self._curtail(monotonic_s, handover)
+        return wanted_w
+
+    def _since_last_w(self, snapshot: Snapshot) -> float:
+        """The battery power that goes with the last poll's demand.
+
+        A command of ours moved it just after that poll. An inverter that regulates moved it only
+        when the demand changed.
+        """
+        standing = self.watches.standing
+        regulating = standing and standing.least_w < snapshot.battery_w < standing.most_w
+        if standing and regulating and self._last_standing is standing:
+            return self._last_battery_w
+        self._last_standing = standing
+        return snapshot.battery_w
+
+    def _command(self, wanted_w: float, seen: Situation, abilities: Abilities) -> Command:
+        follower = self._follower
+        if self._must_supply_the_house(seen.soc) or follower.standing.mode not in abilities.modes:
+            follower.standing = OWN
+        elif self.watches.other_controller.testing:
+            if follower.standing.mode is not InverterMode.HOLD:
+                follower.standing = at_power(0.0, seen, abilities) or OWN
+        else:
+            follower.follow(self.decider, wanted_w, seen, abilities)
+        return follower.standing
+
+    def _must_supply_the_house(self, soc: float) -> bool:
+        """The reserve is there for that. A site that has none keeps to its range, cut or not."""
+        limits = self.decider.limits
+        inside = limits.min_soc + _INSIDE_SOC < soc and (
+            limits.max_soc == 1 or soc < limits.max_soc - _INSIDE_SOC
+        )
+        return self.watches.power_cut.suspected and (inside or self.watches.has_backup)
+
+    async def _curtail(self, monotonic_s: float, handover: Handover) -> None:
+        plan, curtailment = self.decider.plan, handover.curtailment
+        if not (plan and plan.curtails):
+            await curtailment.end()
+        elif not self.watches.dark or self.watches.net_w < 0:
+            await curtailment.begin(monotonic_s)
+        self.curtailing = curtailment.active
+
+    def _doubt(self, mode: InverterMode, monotonic_s: float) -> None:
+        """Some firmware ignores a mode. After a second time, a forced power takes its place."""
+        again = monotonic_s - self._disobeyed_s.get(mode, -math.inf) < _STRIKES_WITHIN_S
+        self._disobeyed_s[mode] = monotonic_s
+        if again and InverterMode.HOLD in self._inverter.abilities.modes:
+            self._distrusted_until_s[mode] = monotonic_s + _DISTRUSTED_S
+            log.warning(
+                "the inverter ignores this mode; doing without it for a day", mode=str(mode)
+            )
+
+    def _trusted(self, abilities: Abilities, monotonic_s: float) -> Abilities:
+        until_s = self._distrusted_until_s
+        if not until_s or monotonic_s > max(until_s.values()):
+            return abilities
+        modes = {m: t for m, t in abilities.modes.items() if until_s.get(m, -1) < monotonic_s}
+        return abilities._replace(modes=modes)

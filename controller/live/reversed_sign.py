@@ -7,6 +7,10 @@ _CONVINCING = 0.5
 _LEAST_STEPS = 2
 _OUTWEIGHS = 3.0
 
+# A loop that swings between a command and the inverter's own control also matches half its steps
+# with the wrong ones, so many steps need not outweigh by as much.
+_MANY_STEPS, _MANY_OUTWEIGH = 6, 1.5
+
 
 class ReversedSignWatch:
     """A load can switch against a battery step by chance, but then the step shows truly as well."""
@@ -27,5 +31,6 @@ class ReversedSignWatch:
             return
         self._contrary[lag] += likeness
         self._contrary_steps[lag] += 1
-        enough = max(_CONVINCING, _OUTWEIGHS * max(self._agreeing.values(), default=0.0))
+        outweighs = _OUTWEIGHS if self._contrary_steps[lag] < _MANY_STEPS else _MANY_OUTWEIGH
+        enough = max(_CONVINCING, outweighs * max(self._agreeing.values(), default=0.0))
         self.reversed |= self._contrary_steps[lag] >= _LEAST_STEPS and self._contrary[lag] > enough

@@ -7,6 +7,8 @@ from controller.ports import Clock, Inverter, Meter
 from controller.readings import Reading, Snapshot
 
 _MOST_UNSEEN_SOC = 0.08  # a real SOC moves in whole percents, and lingers at full
+_STANDBY_W, _STANDBY = 60.0, 0.015  # or this share of rated power: it shows, but moves no SOC
+_FROZEN_SOC_FOR_S = 3600.0  # a battery that is left alone may have no cause to show that it thawed
 
 
 class Sensors:
@@ -29,7 +31,9 @@ class Sensors:
         self._most_site_w = max(100e3, 200 * battery.power_w)
         self._good_until_s = -float("inf")
         self._most_unseen_wh = _MOST_UNSEEN_SOC * battery.capacity_wh
+        self._standby_w = max(_STANDBY_W, _STANDBY * battery.power_w)
         self._soc = self._moved_wh = self._counted_s = 0.0
+        self._frozen_until_s = -float("inf")
 
     @property
     def stale(self) -> bool:
@@ -53,16 +57,20 @@ class Sensors:
         except DeviceError:
             pv_w = None
         self._good_until_s = min(self._expiry_s(grid), self._expiry_s(battery), self._expiry_s(soc))
-        return Snapshot(grid.value, grid.at_s, battery.value, soc.value, pv_w)
+        floor = readings.floor_soc
+        floor_soc = floor.value if floor and 0 <= floor.value <= 1 else None
+        return Snapshot(grid.value, grid.at_s, battery.value, soc.value, pv_w, floor_soc)
 
     def _check_soc_moves(self, soc: float, battery_w: float) -> None:
         now_s = self._clock.monotonic()
         if soc != self._soc:
-            self._soc, self._moved_wh = soc, 0.0
-        elif now_s < self._good_until_s:
+            self._soc, self._moved_wh, self._frozen_until_s = soc, 0.0, now_s
+        elif now_s < self._good_until_s and abs(battery_w) > self._standby_w:
             self._moved_wh += battery_w * (now_s - self._counted_s) / 3600
         self._counted_s = now_s
         if abs(self._moved_wh) > self._most_unseen_wh:
+            self._moved_wh, self._frozen_until_s = 0.0, now_s + _FROZEN_SOC_FOR_S
+        if now_s < self._frozen_until_s:
             raise DeviceError("the state of charge is frozen: it does not follow the battery")
 
     def _expiry_s(self, reading: Reading) -> float:

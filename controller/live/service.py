@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import structlog
 
-from controller.decider import Decider
 from controller.errors import DeviceError, StoreError
 from controller.live.handover import Handover
 from controller.live.pace import Pace
-from controller.live.pilot import Pilot
+from controller.live.pilot import DeciderFactory, Pilot
 from controller.live.recorder import Recorder
 from controller.live.reporter import Reporter
 from controller.live.retry import Retry
@@ -38,8 +37,10 @@ class Service:
         clock: Clock,
         supervisor: Supervisor,
         pace: Pace,
+        counts_writes: bool = False,
     ) -> None:
         """Without a handover this is a dry run, which has no way to write."""
+        self._counts_writes = counts_writes
         self.paused = False
         self.observers: list[Callable[[Status], None]] = []
         self._sensors = sensors
@@ -70,8 +71,8 @@ class Service:
         """End `run` after the present cycle."""
         self._stopping = True
 
-    def decide_with(self, decider: Decider) -> None:
-        self._pilot.decider = decider
+    def decide_with(self, build_decider: DeciderFactory) -> None:
+        self._pilot.decide_with(build_decider)
 
     async def run(self) -> None:
         """However this ends, it tries to hand the battery back and to save the history."""
@@ -147,6 +148,8 @@ class Service:
             self._in_control, self._commanded_s = True, clock.monotonic()
             self._control_faults = {}
             if plan := self._pilot.decider.plan:
+                if note := self._pilot.note:
+                    plan = plan._replace(reason=note)
                 self._reason = plan.reason
                 self._reporter.in_control(plan, command_w, snapshot)
 
@@ -181,16 +184,21 @@ class Service:
             self._stand_down(f"the clock jumped by {jump_s:+,.0f} s")
 
     def _tell_observers(self) -> None:
-        decider = self._pilot.decider
+        pilot, handover, mode = self._pilot, self._handover, self._mode
+        decider = pilot.decider
         status = Status(
-            self._mode,
+            mode,
             self._reason,
             self._snapshot,
-            self._pilot.net_w,
+            pilot.watches.net_w,
             self._recorder.energy.saved,
             self._control_faults | self._read_faults,
             decider.plan,
             decider.tracker.imported_ws,
+            None if mode in (Mode.DRY_RUN, Mode.UNREACHABLE) else pilot.inverter_mode,
+            handover.budget.left if handover and self._counts_writes else None,
+            pilot.curtailing,
+            pilot.watches.battery.notices,
         )
         for observer in self.observers:
             observer(status)

@@ -1,9 +1,10 @@
 """What the loop shows to the outside after each cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from controller.modes import InverterMode
 from controller.plan import Plan
 from controller.readings import Snapshot
 
@@ -30,3 +31,10 @@ class Status(NamedTuple):
     plan: Plan | None
     imported_ws: float
     """So far in the plan's window."""
+    inverter_mode: InverterMode | None = None
+    """None where it is not known: in a dry run, and while a hand-back is pending."""
+    writes_left: int | None = None
+    """Today. None where no write is rationed."""
+    curtailing: bool = False
+    notices: Sequence[str] = ()
+    """Where the battery does less than the site file says."""

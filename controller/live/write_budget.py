@@ -20,7 +20,7 @@ class WriteBudget:
     def __init__(
         self, per_day: int, store: Store, clock: Clock, local_minute: Callable[[float], int]
     ) -> None:
-        self._per_day = per_day
+        self.per_day = per_day
         self._store = store
         self._clock = clock
         self._local_minute = local_minute
@@ -48,20 +48,17 @@ class WriteBudget:
         return self._spent
 
     @property
-    def overdraft(self) -> float:
-        """How far the share of the budget that is spent runs ahead of the share of the day."""
-        if not self._spent:
-            return 0.0
-        day_share = self._local_minute(self._clock.now()) % DAY_MINUTES / DAY_MINUTES
-        return max(self.spent_today / self._per_day - day_share, 0.0)
+    def left(self) -> int:
+        spent = self.spent_today
+        return 0 if self._refused else max(self.per_day - spent, 0)
 
     def check(self) -> None:
-        self._refuse_if(self.spent_today >= self._per_day or self._refused)
+        self._refuse_if(not self.left)
 
     async def spend(self, writes: int, *, reserve: int) -> None:
         """`reserve` is what the hand-back will take, which must also fit."""
         if writes:
-            self._refuse_if(self.spent_today + writes + reserve > self._per_day)
+            self._refuse_if(self.spent_today + writes + reserve > self.per_day)
             await self._count(writes)
 
     async def spend_on_release(self, writes: int) -> None:
@@ -73,7 +70,7 @@ class WriteBudget:
     def _refuse_if(self, spent: bool) -> None:
         if spent:
             self._refused = True
-            raise BudgetSpentError(f"today's budget of {self._per_day} flash writes is spent")
+            raise BudgetSpentError(f"today's budget of {self.per_day} flash writes is spent")
 
     async def _count(self, writes: int) -> None:
         self._spent = self.spent_today + writes

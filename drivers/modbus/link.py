@@ -23,6 +23,7 @@ _EXCEPTION_MEANINGS = {
     10: "no route to that unit id",
     11: "no device at that unit id",
 }
+_NO_WAIT_S, _LONGEST_UNSEEN_WAIT_S = 1e-6, 5.0
 
 
 class RefusedError(DeviceError):
@@ -31,6 +32,9 @@ class RefusedError(DeviceError):
     def __init__(self, what: str, code: int) -> None:
         meaning = _EXCEPTION_MEANINGS.get(code, "unknown reason")
         super().__init__(f"{what} was refused: {meaning} (Modbus exception {code})")
+        self.code = code
+        self.address: int | None = None
+        """Of a refused write."""
         self.for_good = code in (1, 2, 3)  # the request is wrong, and not the moment
 
 
@@ -69,6 +73,8 @@ class Manners:
     connect_wait_s: float = 0.0
     request_gap_s: float = 0.0
     write_gap_s: float = 0.0
+    slow_start_s: float = 0.0
+    """The wait after connecting to a device that has been asked, and has never answered."""
 
 
 class ModbusLink:
@@ -91,6 +97,7 @@ class ModbusLink:
         self._clock = clock
         self._client = _client(route, manners.timeout_s)
         self._quiet_until_s = self._no_write_until_s = -math.inf
+        self._asked = self._answered = False
 
     def close(self) -> None:
         self._client.close()
@@ -130,12 +137,17 @@ class ModbusLink:
             if not await self._client.connect():
                 raise UnreachableError(f"cannot connect to {self._route}")
             self._keep_quiet(self._manners.connect_wait_s)
-        if (wait_s := self._quiet_until_s - self._clock.monotonic()) > 0:
-            await self._clock.sleep(wait_s)
+            if self._asked and not self._answered:
+                self._keep_quiet(self._manners.slow_start_s)
+        while (wait_s := self._quiet_until_s - self._clock.monotonic()) > _NO_WAIT_S:
+            await self._clock.sleep(min(wait_s, _LONGEST_UNSEEN_WAIT_S))
+            self._progress()
+        self._asked = True
         try:
             reply = await request()
         except (ModbusException, OSError) as error:
             raise DeviceError(self._out_of_step("does not answer")) from error
+        self._answered = True
         self._keep_quiet(self._manners.request_gap_s)
         if reply.isError():
             raise RefusedError(f"{what} at {self._route}", reply.exception_code)

@@ -1,12 +1,17 @@
 """Meters and inverters that a Modbus profile describes in full."""
 
+from controller.modes import Abilities, Command
 from controller.ports import Clock, Note
-from controller.readings import Command, Reading, Readings
+from controller.readings import Reading, Readings
+from drivers.modbus.export_cap import ProfiledExportCap
 from drivers.modbus.registers import Registers
 from drivers.modbus.sequences import Sequences
 from drivers.nameplate import Nameplate
 from drivers.profiles.modbus_schema import Control
+from drivers.renewal import Renewal
 from drivers.terms import Terms
+
+_FLOOR_READ_EVERY_S = 600.0
 
 
 class ProfiledMeter:
@@ -20,39 +25,80 @@ class ProfiledMeter:
 
 
 class ProfiledInverter:
+    """What only some firmware has is probed for, by reading it."""
+
     def __init__(
         self, registers: Registers, control: Control, terms: Terms, *, meter: bool
     ) -> None:
         self._registers = registers
+        self._control = control
         self._terms = terms
         self._sequences = Sequences(registers, control, terms)
+        self._control_probed = control.needs is None
         self._sums = sums = registers.profile.readings
-        self._needed = [sums.grid_w if meter else [], sums.battery_w, sums.soc_percent]
+        self._grid = sums.grid_w if meter else []
+        self._needed: list[list[str]] | None = None
+        self._wanted = [sums.pv_w]
+        self._floor_reading = Renewal(terms.clock, _FLOOR_READ_EVERY_S, 0)
+        self._floor_soc: float | None = None
+        self.export_cap = (
+            ProfiledExportCap(registers, control, terms) if control.no_export else None
+        )
+
+    @property
+    def abilities(self) -> Abilities:
+        return self._sequences.abilities
 
     @property
     def renewal_due(self) -> bool:
-        return self._sequences.renewal.due
-
-    def setpoint_w(self, command: Command) -> float:
-        return self._terms.setpoint_w(command)
+        return self._sequences.renewal_due
 
     async def read(self) -> Readings:
+        self._needed = self._needed or await self._probe_readings()
         await self._sequences.read_back()
-        grid_w, battery_w, percent, pv_w = await self._registers.sums(
-            self._needed, [self._sums.pv_w]
+        await self._read_floor()
+        grid_w, battery_w, percent, pv_w, *second = await self._registers.sums(
+            self._needed, self._wanted
         )
+        if second and battery_w is not None and percent is not None:
+            battery_w += second[0] or 0.0
+            percent = (percent + second[1]) / 2 if second[1] else percent
         soc = None if percent is None else percent / 100
-        return Readings.of(self._terms.clock.monotonic(), grid_w, battery_w, soc, pv_w)
+        now_s = self._terms.clock.monotonic()
+        return Readings.of(now_s, grid_w, battery_w, soc, pv_w, self._floor_soc)
 
     async def nameplate(self) -> Nameplate:
         sums = await self._registers.sums([], [self._sums.rated_w, self._sums.capacity_wh])
         return Nameplate(*sums)
 
     async def owner_settings(self) -> Note:
-        return await self._sequences.owner_settings()
+        return await (await self._probed()).owner_settings()
 
     async def command(self, command: Command) -> None:
-        await self._sequences.command(self.setpoint_w(command))
+        await (await self._probed()).command(command)
 
     async def release(self, owner_settings: Note | None) -> None:
-        await self._sequences.release(owner_settings)
+        await (await self._probed()).release(owner_settings)
+
+    async def _probed(self) -> Sequences:
+        if not self._control_probed and (needs := self._control.needs):
+            if not await self._registers.has([needs]):
+                older = self._registers.profile.older_control
+                assert older is not None
+                self._sequences = Sequences(self._registers, older, self._terms)
+            self._control_probed = True
+        return self._sequences
+
+    async def _probe_readings(self) -> list[list[str]]:
+        sums, registers = self._sums, self._registers
+        older = sums.older_battery_w and not await registers.has(sums.battery_w)
+        second = [sums.second_battery_w, sums.second_soc_percent]
+        if sums.second_soc_percent and await registers.has(sums.second_soc_percent):
+            self._wanted = [sums.pv_w, *second]
+        return [self._grid, sums.older_battery_w if older else sums.battery_w, sums.soc_percent]
+
+    async def _read_floor(self) -> None:
+        if self._sums.floor_percent and self._floor_reading.due:
+            (percent,) = await self._registers.sums([], [self._sums.floor_percent])
+            self._floor_reading.done()
+            self._floor_soc = self._floor_soc if percent is None else percent / 100

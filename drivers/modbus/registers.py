@@ -7,16 +7,25 @@ from controller.errors import DeviceError
 from drivers.modbus.blocks import merge
 from drivers.modbus.codec import known, scaled, unpack
 from drivers.modbus.link import Link, RefusedError
-from drivers.profiles.modbus_schema import Modbus, Moves, RegisterTable, WordOrder
+from drivers.profiles.modbus_schema import Bit, Modbus, Moves, RegisterTable, WordOrder
 
 Image = dict[str, dict[int, int]]
 """Words by table and address."""
 
 _Requests = list[tuple[RegisterTable, range]]
 
+_NEEDS_NO_DIRECTION = 100  # watts: a battery at rest shows its standby draw and neither bit
+
 
 def empty_image() -> Image:
     return {table: {} for table in get_args(RegisterTable)}
+
+
+def _directed(size: float, state: int, rule: Bit) -> float | None:
+    if state >> rule.bit & 1:
+        return -size
+    said = rule.positive_bit is None or state >> rule.positive_bit & 1
+    return size if said or size < _NEEDS_NO_DIRECTION else None
 
 
 class Registers:
@@ -47,6 +56,16 @@ class Registers:
         """Each sum of points. A refusal loses a wanted sum, and fails a needed one."""
         image = await self.fetch(self._names(needed), self._names(wanted))
         return [self._sum(image, terms) for terms in (*needed, *wanted)]
+
+    async def has(self, terms: Sequence[str]) -> bool:
+        """Whether this firmware has those points. A busy device proves nothing, and raises."""
+        try:
+            await self.fetch(self._names([terms]))
+        except RefusedError as error:
+            if error.for_good:
+                return False
+            raise
+        return True
 
     async def fetch(self, needed: Sequence[str], wanted: Sequence[str] = ()) -> Image:
         try:
@@ -82,7 +101,7 @@ class Registers:
             number = scaled(number, image[self._table(name)], scale_at)
         if number is not None and (bit := point.negative_when):
             state = self.value(image, bit.point)
-            number = None if state is None else abs(number) * (1 - 2 * (int(state) >> bit.bit & 1))
+            number = None if state is None else _directed(abs(number), int(state), bit)
         return None if number is None else number * point.scale
 
     def _sum(self, image: Image, terms: Sequence[str]) -> float | None:
@@ -97,7 +116,7 @@ class Registers:
 
     def _number(self, image: Image, name: str) -> float | None:
         point, words = self.profile.points[name], image[self._table(name)]
-        address = point.address + self._shifts.get(name, 0)
+        address = point.read_address + self._shifts.get(name, 0)
         if address not in words:
             return None
         own = [words[address + index] for index in range(point.size)]

@@ -1,19 +1,24 @@
 """Carries out the control steps of a Modbus profile."""
 
 import math
-from collections.abc import Mapping, Sequence
+
+import structlog
 
 from controller.errors import DeviceError
+from controller.modes import OWN, Abilities, Command, InverterMode
 from controller.ports import Note
-from drivers.modbus.codec import pack
-from drivers.modbus.link import GarbledError
+from drivers.abilities import profiled_abilities
+from drivers.modbus.link import GarbledError, RefusedError
 from drivers.modbus.registers import Image, Registers, empty_image
-from drivers.modbus.writer import OutsideChanges, Write, Writer
-from drivers.profiles.modbus_schema import Control, Step, saved_source
+from drivers.modbus.steps import StepEncoder
+from drivers.modbus.writer import OutsideChanges, Writer
+from drivers.profiles.modbus_schema import Control
 from drivers.renewal import Renewal
 from drivers.terms import Terms
 
-_READ_BACK_EVERY_S = 30.0
+_NO_SUCH_REGISTER = 2
+
+log = structlog.get_logger()
 
 
 class Sequences:
@@ -22,20 +27,30 @@ class Sequences:
     def __init__(self, registers: Registers, control: Control, terms: Terms) -> None:
         profile = registers.profile
         self._registers = registers
-        self._points = profile.points
+        self._points = points = profile.points
         self._control = control
         self._terms = terms
+        self._encoder = StepEncoder(points, control, terms.choices)
         self._writer = Writer(
             registers.link, registers.unit, terms.budget, single=profile.single_writes
         )
         written = dict.fromkeys(name for step in control.steps for name in step)
-        self._readable = [name for name in written if not self._points[name].write_only]
-        self._release_costs = sum(self._wears(step) for step in (*control.release, *control.tidy))
-        self._read_back = Renewal(terms.clock, _READ_BACK_EVERY_S, 0)
-        self._saved: Note = {}
-        self._holds: dict[int, int] | None = None  # what the device holds, while we are in control
+        self._readable = [name for name in written if not points[name].write_only]
+        self._write_only = [name for name in written if points[name].write_only]
+        self._every_command = [name for name in written if points[name].repeat == "every-command"]
+        self._keep_alive = [name for name in written if points[name].repeat == "keep-alive"]
+        self._read_back = Renewal(terms.clock, control.read_back_s, 0.5)
+        self._renewal = terms.renewal()
         self._outside_changes = OutsideChanges(terms.clock)
-        self.renewal = terms.renewal()
+        self._saved: Note = {}
+        self._holds: dict[int, int] | None = None  # what the device holds, under a command of ours
+        self._standing = OWN
+        self._entered = self._must_repeat = False
+        self.abilities: Abilities = profiled_abilities(points, control, terms.choices)
+
+    @property
+    def renewal_due(self) -> bool:
+        return self._must_repeat or (self._terms.lapses(self._standing.mode) and self._renewal.due)
 
     async def owner_settings(self) -> Note:
         saved, require = self._control.saved_points, self._control.require
@@ -49,39 +64,57 @@ class Sequences:
         self._saved = {k: v for k, v in values.items() if v is not None and math.isfinite(v)}
         return self._saved
 
-    async def command(self, setpoint_w: float) -> None:
-        control, setpoint_w = self._control, round(setpoint_w)
-        by_sign = control.charge if setpoint_w > 0 else control.discharge
-        steps = [*control.take, *(control.set or (by_sign if setpoint_w else control.hold))]
-        holds = await self._compare_with_device()
-        renewing = self.renewal.due
-        repeats = ("every-command", "keep-alive") if renewing else ("every-command",)
-        always = [name for name, point in self._points.items() if point.repeat in repeats]
+    async def command(self, command: Command) -> None:
+        holds = await self._compare_with_device() if self._holds is None else self._holds
+        renewing = self._renewal.due or self._must_repeat
+        renewing |= not self._terms.lapses(self._standing.mode)
+        always = [*self._every_command, *(self._keep_alive if renewing else ())]
+        if not self._terms.lapses(command.mode):  # there is no timer to restart
+            always = [name for name in always if name in self._write_only]
+        entering = [] if self._entered else self._control.enter
+        steps = [*entering, *self._encoder.steps_of(command)]
+        self._encoder.low_first = self._registers.low_first
         self._holds = None  # unknown, should a write fail
-        writes = self._changes(steps, self._saved, setpoint_w, holds, always)
-        await self._writer.command(writes, release_costs=self._release_costs)
-        self._holds = holds
-        if renewing or not any(point.repeat == "keep-alive" for point in self._points.values()):
-            self.renewal.done()
+        writes = self._encoder.writes(steps, self._saved, holds, always, command)
+        try:
+            await self._writer.command(writes, release_costs=self.abilities.hand_back_writes)
+        except RefusedError as error:
+            if error.code == _NO_SUCH_REGISTER:
+                self._give_up_modes_that_write(error.address)
+            raise
+        self._standing, self._entered, self._must_repeat = command, True, False
+        # Under its own control the registers are the owner's to change, so they are not watched.
+        self._holds = None if command is OWN else holds
+        kept_alive = {self._points[name].address for name in self._keep_alive}
+        if renewing or not kept_alive or any(write.address in kept_alive for write in writes):
+            self._renewal.done()
 
     async def release(self, owner_settings: Note | None) -> None:
         holds, self._holds = self._holds, None
-        self.renewal.force()
-        if self._control.release_by_timeout and owner_settings is None:
+        was_free = self._entered and self._standing is OWN
+        self._standing, self._entered, self._must_repeat = OWN, False, False
+        if self._control.release_by_timeout and (owner_settings is None or was_free):
             return  # the step would only take control of a battery that is free
         saved = owner_settings or {}
         if holds is None or not saved:  # otherwise a slow device is spared the reading
             image = await self._read_for_release()
             holds, saved = image["holding"], {**self._fallbacks(image), **saved}
-        always = [name for name, point in self._points.items() if point.write_only]
-        writes = self._changes(self._control.release, saved, 0, holds, always)
-        tidying = self._changes(self._control.tidy, saved, 0, holds, always)
+        self._encoder.low_first = self._registers.low_first
+        writes = self._encoder.writes(self._control.release, saved, holds, self._write_only)
+        tidying = self._encoder.writes(self._control.tidy, saved, holds, self._write_only)
         await self._writer.release([*writes, *(write._replace(tidies=True) for write in tidying)])
 
     async def read_back(self) -> None:
-        """Now and then, see that the device still holds what it was given."""
-        if self._holds is not None and self._read_back.due:
+        """Now and then, see that the device still holds what it was given, and has not stopped."""
+        if not self._read_back.due:
+            return
+        if self._holds is not None:
             self._holds = await self._compare_with_device()
+        elif stopped := self._control.stopped_when:
+            image = await self._registers.fetch([], [stopped.point])
+            self._read_back.done()
+            if self._registers.stored(image, stopped.point) == stopped.equals:
+                self._must_repeat, self._entered = True, False
 
     async def _compare_with_device(self) -> dict[int, int]:
         """What the device holds, as far as it says, and otherwise as it was written."""
@@ -90,9 +123,23 @@ class Sequences:
         holds = self._holds or {}
         changed = [at for at, word in present.items() if holds.get(at, word) != word]
         if changed:
-            self.renewal.force()
+            self._must_repeat, self._entered = True, False
             self._outside_changes.report(changed)
         return holds | present
+
+    def _give_up_modes_that_write(self, address: int | None) -> None:
+        """Some firmware lacks a register. Modes that can do without it go on."""
+
+        def needs_it(mode: InverterMode) -> bool:
+            steps = [] if mode is InverterMode.OWN else self._control.steps_of(mode)
+            return any(self._points[name].address == address for step in steps for name in step)
+
+        modes = self.abilities.modes
+        left = {mode: traits for mode, traits in modes.items() if not needs_it(mode)}
+        if 1 < len(left) < len(modes):
+            lost = [str(mode) for mode in modes if mode not in left]
+            log.warning("the inverter refuses a register", register=address, modes_lost=lost)
+            self.abilities = self.abilities._replace(modes=left)
 
     async def _read_for_release(self) -> Image:
         try:
@@ -116,47 +163,3 @@ class Sequences:
                 rated = isinstance(point.fallback, str)
                 fallbacks[name] = self._terms.rated_w if rated else float(point.fallback)
         return fallbacks
-
-    def _changes(
-        self,
-        steps: Sequence[Step],
-        saved: Note,
-        setpoint_w: float,
-        holds: dict[int, int],
-        always: Sequence[str],
-    ) -> list[Write]:
-        """Updates `holds` to what the device will hold once these are written."""
-        variables = {
-            "power_w": abs(setpoint_w),
-            "setpoint_w": setpoint_w,
-            "-setpoint_w": -setpoint_w,
-            "rated_w": self._terms.rated_w,
-            "watchdog_s": self._terms.watchdog_s,
-        }
-        writes = []
-        for step in steps:
-            write = self._encode(step, variables, saved)
-            repeated = any(name in always for name in step)
-            if write and (repeated or not write.by_address.items() <= holds.items()):
-                holds.update(write.by_address)
-                writes.append(write)
-        return writes
-
-    def _encode(self, step: Step, variables: Mapping[str, float], saved: Note) -> Write | None:
-        words: dict[int, int] = {}
-        for name, value in step.items():
-            if source := saved_source(name, value):
-                if source not in saved:
-                    return None
-                value = float(saved[source])
-            point = self._points[name]
-            number = (variables[value] if isinstance(value, str) else value) / point.scale
-            packed = pack(point.type, number, low_first=self._registers.low_first)
-            words.update(enumerate(packed, start=point.address))
-        span = range(min(words), max(words) + 1)
-        if (block := self._control.block) and 0 <= span.start - block.address < block.count:
-            span = range(block.address, block.address + block.count)
-        return Write(span.start, [words.get(at, 0) for at in span], self._wears(step))
-
-    def _wears(self, step: Step) -> bool:
-        return any(self._terms.wears(self._points[name].storage) for name in step)

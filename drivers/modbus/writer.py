@@ -33,6 +33,8 @@ class Write(NamedTuple):
     wears_flash: bool
     tidies: bool = False
     """It only puts a setting back: the battery is free without it."""
+    single: bool = False
+    """It must go by function 6, whatever the device's other registers take."""
 
     @property
     def by_address(self) -> dict[int, int]:
@@ -71,4 +73,9 @@ class Writer:
             raise refusal
 
     async def _send(self, write: Write) -> None:
-        await self._link.write(self._unit, write.address, write.words, single=self._single)
+        single = self._single or write.single
+        try:
+            await self._link.write(self._unit, write.address, write.words, single=single)
+        except RefusedError as error:
+            error.address = write.address
+            raise

@@ -3,12 +3,14 @@
 import math
 
 from controller.errors import DeviceError
+from controller.modes import OWN, Command, InverterMode
 from controller.ports import Clock, Note
-from controller.readings import Command, Reading, Readings
+from controller.readings import Reading, Readings
+from drivers.abilities import mqtt_abilities
 from drivers.mqtt.connection import Connection
 from drivers.mqtt.signals import Signals
 from drivers.nameplate import Nameplate
-from drivers.profiles.mqtt_schema import WATTS, Mqtt, SetPoint
+from drivers.profiles.mqtt_schema import WATTS, Message, Mqtt, SetPoint
 from drivers.terms import Terms
 
 _LONGEST_WAIT_S, _LOOK_EVERY_S = 20.0, 0.25
@@ -47,14 +49,21 @@ class MqttInverter:
         signals.listen("battery_w", profile.battery_w)
         signals.listen("soc", profile.soc_percent)
         signals.listen("pv_w", profile.pv_w)
-        connection.when_connected(self._renewal.force)  # the last command may not have arrived
+        connection.when_connected(self._doubt_the_last_command)
+        self._standing: Command | None = None
+        self._must_repeat = False
+        self.abilities = mqtt_abilities(profile, terms.choices)
+        self.export_cap = None
 
     @property
     def renewal_due(self) -> bool:
-        return self._renewal.due
+        standing = self._standing
+        if standing is None:
+            return False
+        return self._must_repeat or (self._terms.lapses(standing.mode) and self._renewal.due)
 
-    def setpoint_w(self, command: Command) -> float:
-        return self._terms.setpoint_w(command)
+    def _doubt_the_last_command(self) -> None:
+        self._must_repeat = True
 
     async def read(self) -> Readings:
         self._connection.require()
@@ -71,16 +80,25 @@ class MqttInverter:
         return {}
 
     async def command(self, command: Command) -> None:
-        reserve = self._wears * len(self._profile.release)
-        await self._terms.budget.spend(self._wears, reserve=reserve)
-        number = round(self.setpoint_w(command)) * self._setpoint.scale + 0.0
-        payload = self._setpoint.payload.replace(WATTS, f"{number:.10g}")
-        self._connection.publish(self._signals.topic(self._setpoint.topic), payload)
+        messages = self._profile.release if command is OWN else [self._message(command)]
+        reserve = self.abilities.hand_back_writes
+        await self._terms.budget.spend(self._wears * len(messages), reserve=reserve)
+        for message in messages:
+            self._connection.publish(self._signals.topic(message.topic), message.payload)
+        self._standing, self._must_repeat = command, False
         self._renewal.done()
+
+    def _message(self, command: Command) -> Message:
+        setpoint_w = command.grid_w
+        if command.mode is not InverterMode.TARGET:
+            setpoint_w = command.forced_w + command.net_w * self._terms.choices.acts_on_grid
+        number = round(setpoint_w) * self._setpoint.scale + 0.0
+        payload = self._setpoint.payload.replace(WATTS, f"{number:.10g}")
+        return Message(topic=self._setpoint.topic, payload=payload)
 
     async def release(self, owner_settings: Note | None) -> None:  # noqa: ARG002
         """It counts once the broker has it and the device has spoken since."""
-        self._renewal.force()
+        self._standing = None
         self._connection.require()
         signals, clock = self._signals, self._terms.clock
         if self._wears and not signals.lively:

@@ -1,11 +1,13 @@
 """The [modbus] part of a profile."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from controller.modes import InverterMode
 from controller.spelling import unknown_name
 from controller.table import Table
 
@@ -14,7 +16,11 @@ WordOrder = Literal["high-first", "low-first"]
 RegisterTable = Literal["holding", "input"]
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 
-VARIABLES = ("power_w", "setpoint_w", "-setpoint_w", "rated_w", "watchdog_s")
+CAPS = ("most_charge_w", "most_discharge_w")
+VARIABLES = (
+    *("power_w", "setpoint_w", "-setpoint_w", "grid_w", "-grid_w"),
+    *(*CAPS, "rated_w", "watchdog_s"),
+)
 SAVED = "saved"
 
 
@@ -35,6 +41,7 @@ Step = dict[str, Value]
 class Bit(Table):
     point: str
     bit: int = Field(ge=0, le=31)
+    positive_bit: int | None = Field(None, ge=0, le=31)
 
 
 class Equals(Table):
@@ -65,6 +72,20 @@ class Point(Table):
     write_only: bool = False
     fallback: Value | None = None
     fallback_if: Equals | None = None
+    least: float | None = None
+    step: float | None = Field(None, gt=0)
+    read_at: Address | None = None
+    single_write: bool = False
+
+    @property
+    def read_address(self) -> int:
+        return self.address if self.read_at is None else self.read_at
+
+    def fitted(self, value: float) -> float:
+        """The nearest that the device takes as it is meant."""
+        if self.step and math.isfinite(value):
+            value = round(value / self.step) * self.step
+        return value if self.least is None else max(value, self.least)
 
     @property
     def size(self) -> int:
@@ -80,6 +101,10 @@ class Sums(Table):
     pv_w: list[str] = Field(default_factory=list)
     rated_w: list[str] = Field(default_factory=list)
     capacity_wh: list[str] = Field(default_factory=list)
+    floor_percent: list[str] = Field(default_factory=list)
+    older_battery_w: list[str] = Field(default_factory=list)
+    second_battery_w: list[str] = Field(default_factory=list)
+    second_soc_percent: list[str] = Field(default_factory=list)
 
 
 class Requirement(Table):
@@ -97,8 +122,18 @@ class Block(Table):
 
 
 class Control(Table):
+    needs: str | None = None
     require: list[Requirement] = Field(default_factory=list)
+    stopped_when: Equals | None = None
+    read_back_s: float = Field(30.0, ge=1, le=3600)
+    enter: list[Step] = Field(default_factory=list)
     take: list[Step] = Field(default_factory=list)
+    own: list[Step] = Field(default_factory=list)
+    keep: list[Step] = Field(default_factory=list)
+    capped: list[Step] = Field(default_factory=list)
+    import_limit: list[Step] = Field(default_factory=list)
+    target: list[Step] = Field(default_factory=list)
+    no_export: list[Step] = Field(default_factory=list)
     set: list[Step] = Field(default_factory=list)
     charge: list[Step] = Field(default_factory=list)
     discharge: list[Step] = Field(default_factory=list)
@@ -113,15 +148,35 @@ class Control(Table):
         directions = (self.charge, self.discharge, self.hold)
         if not (not any(directions) if self.set else all(directions)):
             raise ValueError("[modbus.control] needs `set`, or all of charge, discharge and hold.")
+        if any(isinstance(value, str) for step in self.no_export for value in step.values()):
+            raise ValueError("no_export takes numbers only: those that allow no export at all.")
         return self
+
+    def steps_of(self, mode: InverterMode) -> list[Step]:
+        """Empty if the inverter has no such mode. Caps serve for `keep` too."""
+        by_mode = {
+            InverterMode.KEEP: self.keep or self.capped,
+            InverterMode.CAPPED: self.capped,
+            InverterMode.IMPORT_LIMIT: self.import_limit,
+            InverterMode.TARGET: self.target,
+            InverterMode.HOLD: self.set or self.hold,
+            InverterMode.CHARGE: self.set or self.charge,
+            InverterMode.DISCHARGE: self.set or self.discharge,
+        }
+        return by_mode.get(mode, [])
+
+    @property
+    def modes(self) -> list[InverterMode]:
+        return [mode for mode in InverterMode if self.steps_of(mode)]
 
     @property
     def command_steps(self) -> list[Step]:
-        return [*self.set, *self.charge, *self.discharge, *self.hold]
+        return [*self.own, *(step for mode in self.modes for step in self.steps_of(mode))]
 
     @property
     def steps(self) -> list[Step]:
-        return [*self.take, *self.command_steps, *self.release, *self.tidy]
+        """All but the export cap's, which are saved and restored apart."""
+        return [*self.enter, *self.take, *self.command_steps, *self.release, *self.tidy]
 
     @property
     def saved_points(self) -> list[str]:
@@ -156,10 +211,16 @@ class Modbus(Table):
     connect_wait_s: float = Field(0.0, ge=0, le=5)
     request_gap_s: float = Field(0.0, ge=0, le=5)
     write_gap_s: float = Field(0.0, ge=0, le=5)
+    slow_start_s: float = Field(0.0, ge=0, le=60)
     sunspec: SunSpec | None = None
     points: dict[str, Point] = Field(default_factory=dict)
     readings: Sums = Sums()
     control: Control | None = None
+    older_control: Control | None = None
+
+    @property
+    def controls(self) -> list[Control]:
+        return [control for control in (self.control, self.older_control) if control]
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
@@ -171,14 +232,19 @@ class Modbus(Table):
                 raise ValueError(f"point {name!r} cannot be read in one request.")
             if isinstance(point.fallback, str) and point.fallback != "rated_w":
                 raise ValueError(f'the fallback of point {name!r} must be a number or "rated_w".')
-        for step in self.control.steps if self.control else []:
-            self._check_step(step)
+        if bool(self.control and self.control.needs) != bool(self.older_control):
+            raise ValueError("[modbus.older_control] goes with `needs` under [modbus.control].")
+        for control in self.controls:
+            for step in (*control.steps, *control.no_export):
+                self._check_step(step, control.block)
+            if any(self.points[name].read_at for step in control.steps for name in step):
+                raise ValueError("a point with read_at can be written by no_export only.")
         return self
 
     def span(self, name: str) -> range:
         """With the scale factor, which must come in the same request as the value."""
         point = self.points[name]
-        ends = [point.address, point.address + point.size - 1]
+        ends = [point.read_address, point.read_address + point.size - 1]
         ends += [] if point.scale_at is None else [point.scale_at]
         return range(min(ends), max(ends) + 1)
 
@@ -187,7 +253,17 @@ class Modbus(Table):
         """Of the registers that are written again and again."""
         if self.sunspec:
             return [self.sunspec.storage]
-        steps = self.control.command_steps if self.control else []
+        return self.storage_of(self.control.command_steps if self.control else [])
+
+    @property
+    def renewal_storage(self) -> list[Storage]:
+        """Of those that are written only to keep a command from lapsing."""
+        if self.sunspec:
+            return [self.sunspec.storage]
+        steps = [*self.control.take, *self.control.command_steps] if self.control else []
+        return self.storage_of([s for s in steps if any(self.points[name].repeat for name in s)])
+
+    def storage_of(self, steps: list[Step]) -> list[Storage]:
         return [self.points[name].storage for step in steps for name in step]
 
     def _names_used(self) -> Iterator[str]:
@@ -195,16 +271,17 @@ class Modbus(Table):
             yield from (term.removeprefix("-") for term in terms)
         yield from (bit.point for point in self.points.values() if (bit := point.negative_when))
         yield from (rule.point for point in self.points.values() if (rule := point.fallback_if))
-        if self.control:
-            yield from (name for step in self.control.steps for name in step)
-            yield from (requirement.point for requirement in self.control.require)
-            yield from self.control.saved_points
+        for control in self.controls:
+            yield from (name for step in (*control.steps, *control.no_export) for name in step)
+            yield from (requirement.point for requirement in control.require)
+            yield from control.saved_points
+            yield from [control.needs] if control.needs else []
+            yield from [control.stopped_when.point] if control.stopped_when else []
 
-    def _check_step(self, step: Step) -> None:
+    def _check_step(self, step: Step, block: Block | None) -> None:
         spans = sorted((self.span(name) for name in step), key=lambda span: span.start)
         if not spans or any(self.points[name].scale_at is not None for name in step):
             raise ValueError("each step must write at least one point, and none with scale_at.")
-        block = self.control.block if self.control else None
         if (
             block
             and spans[0].start >= block.address

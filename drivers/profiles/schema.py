@@ -4,17 +4,20 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.modes import InverterMode
+from controller.spelling import unknown_name
 from controller.table import Table
 from drivers.profiles.modbus_schema import Modbus, Storage
 from drivers.profiles.mqtt_schema import Mqtt
 
-__all__ = ["InverterProfile", "Profile", "Storage", "Watchdog"]
+__all__ = ["Declared", "InverterProfile", "Profile", "Storage", "Watchdog"]
 
 
 class ProfilePace(Table):
     poll_s: float = Field(1.0, ge=0.1, le=60)
     response_s: float = Field(5.0, ge=0, le=120)
     dead_band_w: float = Field(5.0, ge=0)
+    wake_s: float = Field(0.0, ge=0, le=900)
 
 
 class Watchdog(Table):
@@ -22,6 +25,14 @@ class Watchdog(Table):
     settable: bool = False
     renew_s: float | None = Field(None, gt=0)
     covers_hold: bool = True
+
+
+class Declared(Table):
+    """What a mode's steps cannot say."""
+
+    lapses: bool | None = None
+    caps_pv: bool = False
+    binds_in_power_cut: bool = False
 
 
 class Profile(Table):
@@ -43,6 +54,23 @@ class Profile(Table):
 class InverterProfile(Profile):
     acts_on: Literal["battery", "grid"] = "battery"
     watchdog: Watchdog | None = None
+    modes: dict[str, Declared] = Field(default_factory=dict)
+
+    @property
+    def declared(self) -> dict[InverterMode, Declared]:
+        declared = {InverterMode(name): each for name, each in self.modes.items()}
+        if InverterMode.CAPPED in declared:
+            declared.setdefault(InverterMode.KEEP, declared[InverterMode.CAPPED])
+        return declared
+
+    @model_validator(mode="after")
+    def _declares_modes_that_it_has(self) -> Self:
+        control = self.modbus and self.modbus.control
+        known = control.modes if control and self.acts_on == "battery" else list(InverterMode)
+        for name in self.modes:
+            if name not in known:
+                raise ValueError(f"[modes]: {unknown_name('mode', name, map(str, known))}")
+        return self
 
     @model_validator(mode="after")
     def _can_be_commanded(self) -> Self:

@@ -1,52 +1,102 @@
 """`peakshaver replay --profile`."""
 
-import logging
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from controller.errors import InputError
-from peakshaver.cli.output import progress_bar
+from controller.local_time import DAY_S
 from peakshaver.settings.replay import ReplaySettings
 from peakshaver.studies.replay import ReplayResult
+from sim_plant.recordings import Recording
 
 if TYPE_CHECKING:
-    from peakshaver.testbed.estimate import Estimate
+    from peakshaver.settings.site import Site
+    from peakshaver.studies.device import DeviceRun, SampleDays
+
+JSON_SAMPLE_DAYS = 4
+_WORTH_A_PROCESS_S = 20 * DAY_S
 
 
-def check(profile: str, runs: list[ReplaySettings]) -> None:
-    from peakshaver.testbed.estimate import site_for
+class Estimate(NamedTuple):
+    site: "Site"
+    run: "DeviceRun"
+    sample: "SampleDays | None"
+
+
+def site_for(profile: str | None, runs: list[ReplaySettings]) -> "Site | None":
+    if profile is None:
+        return None
+    from peakshaver.studies.device import default_site
 
     if len(runs) > 1:
         raise InputError("--profile estimates one strategy at a time.")
-    site_for(profile, runs[0])
+    return default_site(profile, runs[0])
 
 
-def run(
-    profile: str, days: int | None, settings: ReplaySettings, ideal: ReplayResult
-) -> "Estimate":
-    from peakshaver.logs import configure_logging
-    from peakshaver.testbed.estimate import estimate
+@contextmanager
+def beside_the_replay(
+    site: "Site | None", recording: Recording, settings: ReplaySettings, sample_days: int | None
+) -> Iterator[Callable[[ReplayResult], Estimate | None]]:
+    """Starts the device's replay on another core. What it yields waits for the result."""
+    if site is None:
+        yield lambda _: None
+        return
+    from peakshaver.sizing.workers import workers_for
+    from peakshaver.studies.device import on_sample_days, run_on
 
-    configure_logging(logging.CRITICAL)
-    strategy = settings.strategy.model_copy(update={"threshold_w": ideal.threshold_w})
-    settings = settings.model_copy(update={"strategy": strategy})
-    with progress_bar(f"Running {profile}") as progress:
-        return estimate(ideal.recording, settings, profile, days, progress)
+    is_long = recording.end_s - recording.start_s > _WORTH_A_PROCESS_S
+    with workers_for(None if is_long else 1, None) as workers:
+        running = workers.submit(partial(run_on, site, recording, settings))
+
+        def finish(ideal: ReplayResult) -> Estimate:
+            sample = None
+            if sample_days and settings.tariff is None and settings.strategy.forecast is None:
+                strategy = settings.strategy.model_copy(update={"threshold_w": ideal.threshold_w})
+                fixed = settings.model_copy(update={"strategy": strategy})
+                sample = on_sample_days(site, ideal.recording, fixed, sample_days)
+            return Estimate(site, running.result(), sample)
+
+        yield finish
 
 
-def print_text(estimate: "Estimate") -> None:
-    stand_in = (
-        "" if estimate.emulator == estimate.profile else f" (emulated by {estimate.emulator})"
+def as_json(estimate: Estimate) -> dict[str, object]:
+    from peakshaver.testbed.stand_ins import stand_in_name
+
+    site, run, sample = estimate
+    sampled = (
+        asdict(sample) if sample else dict.fromkeys(("days", "ideal", "unlimited", "on_budget"))
     )
-    print(
-        f"\nOn {estimate.profile}{stand_in}, polled every {estimate.poll_s:g} s,"
-        f" over {estimate.days} sample {'day' if estimate.days == 1 else 'days'}:"
-    )
-    print(f"{'':<32}{'Overall':>10}{'Writes a day':>14}")
-    rows = [("With no delay", estimate.ideal, "")]
-    unlimited = "With the flash budget lifted" if estimate.on_budget else "At the inverter's pace"
-    for label, each in ((unlimited, estimate.unlimited), ("Within the budget", estimate.on_budget)):
-        if each:
-            rows.append((label, each.scores, f"{each.writes_per_day:,.0f}"))
-    for label, scores, writes in rows:
-        overall = "undefined" if scores.m_hat is None else f"{scores.m_hat:.3f}"
-        print(f"{label:<32}{overall:>10}{writes:>14}".rstrip())
+    return {
+        "profile": site.inverter.name,
+        "emulator": stand_in_name(site.inverter),
+        "poll_s": site.pace.poll_s,
+        "rationed": site.inverter.on_a_budget,
+        **asdict(run),
+        **sampled,
+    }
+
+
+def print_text(estimate: Estimate, ideal: ReplayResult) -> None:
+    site, run, sample = estimate
+    inverter = site.inverter
+    limit = f"of {inverter.flash_writes_per_day} allowed" if inverter.on_a_budget else "to RAM"
+    print(f"\nOn {inverter.name}, with its default settings:")
+    if ideal.bill and ideal.bill.battery_alone and run.bill is not None:
+        alone, promised = ideal.bill.battery_alone.total, ideal.bill.with_battery.total
+        print(f"  The bill is {run.bill:z,.2f} {ideal.bill.currency}".rstrip(), end="")
+        print(f", against {promised:z,.2f} above and {alone:z,.2f} for the battery left to itself.")
+    elif run.scores.m_hat is not None and ideal.scores.m_hat is not None:
+        score, promised = run.scores.m_hat, ideal.scores.m_hat
+        print(f"  The overall score is {score:.3f}, against {promised:.3f} above.")
+    print(f"  It takes about {run.writes_per_day:,.0f} writes a day, {limit}.")
+    if sample and sample.on_budget and sample.on_budget.scores.m_hat is not None:
+        scores = (sample.ideal, sample.unlimited.scores, sample.on_budget.scores)
+        print(
+            "  Over {} sample days it scores {:.3f} with no delay, {:.3f} with the budget lifted"
+            " and {:.3f} within it.".format(sample.days, *(each.m_hat for each in scores))
+        )
+    if site.limits.curtail_pv and not site.curtails:
+        print("  It has no export cap that peakshaver can use, so no PV is shed.")

@@ -1,7 +1,6 @@
 """`peakshaver replay`."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -47,10 +46,11 @@ def replay(
     report: options.ReportFile = None,
     profile: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Also estimate this inverter's score and writes."),
+        typer.Option(metavar="NAME", help="Also replay it on this inverter, and count writes."),
     ] = None,
     profile_days: Annotated[
-        int | None, typer.Option(min=1, help="Sample days for that.  [default: 4 to 12]")
+        int | None,
+        typer.Option(min=1, help="Sample days on which to try it with no write budget too."),
     ] = None,
     json: options.Json = False,
     *,
@@ -65,15 +65,18 @@ def replay(
     ]
     traces = _trace_paths(trace, [run.strategy_name for run in runs])
     check_outputs([*traces.values(), report], inputs(files, flags))
-    if profile:
-        device_estimate.check(profile, runs)
+    site = device_estimate.site_for(profile, runs)
+    sample_days = profile_days or (device_estimate.JSON_SAMPLE_DAYS if json else None)
 
     with progress_bar("Replaying") as progress:
-        replayer = Replayer(read_recording(files, **reading), runs[0])
-        results = [
-            replayer.run(run, partial(_share, progress, index, len(runs)))
-            for index, run in enumerate(runs)
-        ]
+        recording = read_recording(files, **reading)
+        replayer = Replayer(recording, runs[0])
+        with device_estimate.beside_the_replay(site, recording, runs[0], sample_days) as finish:
+            results = [
+                replayer.run(run, partial(_share, progress, index, len(runs)))
+                for index, run in enumerate(runs)
+            ]
+            estimate = finish(results[0])
         for result in results:
             if result.strategy in traces:
                 result.write_trace(traces[result.strategy])
@@ -82,14 +85,13 @@ def replay(
         from peakshaver.reports.replay import replay_report
 
         write_report(report, replay_report(names_of(files), runs[0].battery, results))
-    estimate = device_estimate.run(profile, profile_days, runs[0], results[0]) if profile else None
     if json:
-        device = {"device": asdict(estimate)} if estimate else {}
+        device = {"device": device_estimate.as_json(estimate)} if estimate else {}
         print_json(replay_json.replay_json(runs[0], results) | device)
         return
     _print_text(runs[0].battery, results)
     if estimate:
-        device_estimate.print_text(estimate)
+        device_estimate.print_text(estimate, results[0])
     for path in traces.values():
         print(f"Trace written to {path}")
     if report:

@@ -6,8 +6,8 @@ from controller.errors import DeviceError
 from controller.limits import limited_w, limits_of
 from controller.live.handover import Handover
 from controller.live.sensors import Sensors
+from controller.modes import forced
 from controller.ports import Clock, Store
-from controller.readings import Command
 from drivers.connections import Connections
 from peakshaver.commissioning.findings import Finding
 from peakshaver.commissioning.sampling import sample
@@ -69,7 +69,7 @@ async def _hold(
     site: Site, sensors: Sensors, handover: Handover, clock: Clock, power_w: float, net_w: float
 ) -> tuple[float, float]:
     """Grid and battery power, once they have had time to settle."""
-    pace, snapshots = site.pace, []
+    pace, snapshots, command = site.pace, [], None
     settle_s = pace.response_s + pace.max_meter_lag_s / 2 + site.grid_device.report_every_s
     until_s = clock.monotonic() + settle_s + min(_SETTLED_READINGS * pace.poll_s, pace.poll_s + 3)
     while True:
@@ -77,7 +77,8 @@ async def _hold(
         snapshots.append(snapshot)
         if clock.monotonic() >= until_s:
             break
-        await handover.command(Command(power_w, net_w, snapshot.pv_w or 0.0))
+        command = command or forced(power_w, net_w, snapshot.pv_w or 0.0)
+        await handover.command(command)
         await clock.sleep(pace.poll_s)
     last = snapshots[-_SETTLED_READINGS:] if pace.poll_s <= 2 else snapshots[-1:]
     return median(s.grid_w for s in last), median(s.battery_w for s in last)

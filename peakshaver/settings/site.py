@@ -8,10 +8,13 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.decider import PLAN_S
+from controller.follower.base import Follower
+from controller.follower.choice import follower_for
 from controller.forecasts import PERFECT
 from controller.live.pace import Pace
 from controller.local_time import known_zone, zone_named
 from controller.table import Table
+from drivers.choices import Choices
 from drivers.device_settings import InverterSettings, MeterSettings
 from drivers.feeds.settings import SolarSettings
 from drivers.mqtt.broker import Broker
@@ -24,6 +27,7 @@ from peakshaver.settings.web import WebSettings
 _REACH_THE_INVERTER = ("timezone", "state_dir", "battery", "inverter", "meter", "mqtt")
 _LEAST_STALE_S = 10.0
 _SURELY_WATTS_PEAK = 100  # times the battery's power
+_RATIONED_POLL_S = 5.0  # the inverter does the regulating, so there is no call for haste
 _SLOW_DEVICE_S = 5.0  # from here up, a profile's pace is its maker's demand and not our choice
 
 
@@ -109,7 +113,10 @@ class Site(ControlSettings):
     def caveats(self) -> list[str]:
         kwp = sum(array.kwp for array in self.solar.arrays) if self.solar else 0.0
         in_watts = kwp > _SURELY_WATTS_PEAK * self.battery.power_kw
-        return super().caveats() + [f"[solar] has {kwp:g} kWp. Is that in watts?"] * in_watts
+        caveats = super().caveats() + [f"[solar] has {kwp:g} kWp. Is that in watts?"] * in_watts
+        if self.limits.curtail_pv and not self.curtails:
+            caveats.append(f"curtail_pv has no effect: {self.inverter.name} has no export cap.")
+        return caveats
 
     def check_tokens(self) -> None:
         """Not on reading the file: a missing token must not keep `release` from its job."""
@@ -128,7 +135,8 @@ class Site(ControlSettings):
     @property
     def pace(self) -> Pace:
         loop, profile = self.loop, self.inverter.described.pace
-        poll_s = loop.poll_s or self._profile_poll_s
+        usual_s = max(self._profile_poll_s, _RATIONED_POLL_S * self.inverter.on_a_budget)
+        poll_s = loop.poll_s or usual_s
         return Pace(
             poll_s=poll_s,
             plan_s=loop.plan_s,
@@ -136,7 +144,22 @@ class Site(ControlSettings):
             max_meter_lag_s=loop.max_meter_lag_s,
             dead_band_w=profile.dead_band_w if loop.dead_band_w is None else loop.dead_band_w,
             response_s=profile.response_s if loop.response_s is None else loop.response_s,
+            wake_s=profile.wake_s,
         )
+
+    @property
+    def choices(self) -> Choices:
+        reserve = self.strategy.backup_reserve > 0
+        rated_w = self.battery.build().power_w
+        return self.inverter.choices(self.pace.poll_s, rated_w, keeps_a_reserve=reserve)
+
+    @property
+    def curtails(self) -> bool:
+        return self.limits.curtail_pv and self.inverter.can_cap_export
+
+    def follower(self) -> Follower:
+        per_day = self.inverter.flash_writes_per_day if self.inverter.on_a_budget else None
+        return follower_for(self.pace.timing, per_day, has_backup=self.choices.has_backup)
 
     @property
     def _profile_poll_s(self) -> float:

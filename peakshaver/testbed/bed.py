@@ -125,7 +125,8 @@ class Testbed:
                 settings = stand_in_settings(device, reads_grid=device is site.grid_device)
                 tables[device.ROLE] = settings | await self._serve(device)
                 if settings["profile"] != device.profile:  # the stand-in keeps the device's pace
-                    tables["loop"] = asdict(site.pace)
+                    pace = asdict(site.pace)
+                    tables["loop"] = {key: pace[key] for key in pace.keys() - {"wake_s"}}
             on_mqtt = [
                 self._devices[device.ROLE] for device in site.devices if device.via == "mqtt"
             ]

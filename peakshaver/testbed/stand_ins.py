@@ -7,7 +7,13 @@ from drivers.device_settings import InverterSettings, MeterSettings
 from sim_plant.emulators import catalogue
 
 # What says how to treat the device stays; what says where and how it is wired gives way.
-_KEPT = {"accept_no_watchdog", "treat_unknown_storage_as_ram", "flash_writes_per_day", "report_s"}
+_KEPT = {
+    "accept_no_watchdog",
+    "treat_unknown_storage_as_ram",
+    "flash_writes_per_day",
+    "backup_power",
+    "report_s",
+}
 
 _GENERIC_SIGNALS: dict[str, dict[str, object]] = {
     "meter": {"grid_w": {"topic": "{prefix}/meter", "path": "grid_w"}},

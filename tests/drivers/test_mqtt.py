@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from controller.errors import DeviceError, InputError
-from controller.readings import Command
+from controller.modes import forced
 from drivers.connections import Connections
 from drivers.state.forgetful import ForgetfulStore
 from peakshaver.settings.site import Site
@@ -74,7 +74,7 @@ async def test_paths_scales_signs_and_sums(broker):  # noqa: F811
     async with wired(broker) as wire:
         await wire.say(READINGS)
         snapshot = await wire.sensors.snapshot()
-        await wire.devices.inverter.command(Command(-1250))
+        await wire.devices.inverter.command(forced(-1250))
         with pytest.raises(DeviceError, match="nothing shows"):  # the device says no more
             await wire.devices.inverter.release({})
         await wire.sync()
@@ -120,10 +120,10 @@ async def test_a_command_made_while_disconnected_is_never_delivered(broker):  # 
         wire.lockstep.broker_down = True
         await wire.sync()
         with pytest.raises(DeviceError, match="out of reach"):
-            await wire.devices.inverter.command(Command(4000))
+            await wire.devices.inverter.command(forced(4000))
         wire.lockstep.broker_down = False
         await wire.sync()
-        await wire.devices.inverter.command(Command(1000))
+        await wire.devices.inverter.command(forced(1000))
         await wire.sync()
     assert wire.heard == ['{"kw": -1}']
 

@@ -2,7 +2,7 @@
 
 from contextlib import asynccontextmanager
 
-from controller.readings import Command
+from controller.modes import forced
 from peakshaver.wiring import build_devices
 
 
@@ -25,7 +25,7 @@ class Bench:
         readings = await self.inverter.read()
         net_w = readings.grid_w.value - readings.battery_w.value
         pv_w = readings.pv_w.value if readings.pv_w else 0.0
-        await self.inverter.command(Command(battery_w, net_w, pv_w))
+        await self.inverter.command(forced(battery_w, net_w, pv_w))
         await self.settle()
         return self.rig.plant.state().battery_w
 

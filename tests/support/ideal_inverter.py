@@ -2,16 +2,21 @@
 
 import math
 
+from controller.modes import FORCED, OWN, Abilities, InverterMode, Traits
 from controller.readings import Reading, Readings
 from sim_plant.plant import own_control
 
 
 class IdealInverter:
-    renewal_due = True
+    """It has only its own control and a forced power, unless it is given other modes."""
 
-    def __init__(self, rig):
+    renewal_due = True
+    export_cap = None
+
+    def __init__(self, rig, modes=FORCED):
         self._plant, self._clock = rig.plant, rig.clock
-        self.commands_w = []
+        self.abilities = Abilities(dict.fromkeys([InverterMode.OWN, *modes], Traits()))
+        self.commands = []
 
     async def read(self):
         state, at_s = self._plant.state(), self._clock.monotonic()
@@ -21,12 +26,13 @@ class IdealInverter:
     async def owner_settings(self):
         return {}
 
-    def setpoint_w(self, command):
-        return command.battery_w
-
     async def command(self, command):
-        self.commands_w.append(command.battery_w)
-        self._plant.steer(lambda *_: command.battery_w)
+        self.commands.append(command)
+
+        def rule(load_w, pv_w):
+            return command.power_w(load_w - pv_w, self._plant.bucket.soc)
+
+        self._plant.steer(own_control if command is OWN else rule)
 
     async def release(self, owner_settings):
         self._plant.steer(own_control)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
 from controller.errors import DeviceError
+from controller.modes import OWN, Abilities, Command
 from controller.ports import Note
 from drivers.modbus.blocks import fetch
 from drivers.modbus.codec import Words
@@ -21,7 +22,8 @@ class ControlModel(ABC):
     """The model is read at every poll, so what the device holds is always known."""
 
     LAST_OFFSET: int
-    RELEASE_WRITES: int
+    SWITCH: int
+    """The offset of the register that puts a command in force."""
 
     def __init__(self, link: Link, unit: int, model: Model, options: SunSpec, terms: Terms) -> None:
         self._link = link
@@ -35,15 +37,24 @@ class ControlModel(ABC):
         self._outside_changes = OutsideChanges(terms.clock)
         self.words: dict[int, int] = {}  # by offset
         self.span = model.span(0, self.LAST_OFFSET)
-        self.renewal = terms.renewal()
+        self._renewal = terms.renewal()
+        self._standing: Command | None = None
+        self._must_repeat = False
+
+    @property
+    def renewal_due(self) -> bool:
+        """Also where nothing is known of a command, as after the map has been found again."""
+        if self._standing is None or self._must_repeat:
+            return True
+        return self._terms.lapses(self._standing.mode) and self._renewal.due
 
     def observe(self, words: Words) -> None:
         if words[self._model.address] != self._model.id:
             raise DeviceError(f"the SunSpec map of unit {self._unit} has moved")
         self.words = self._model.own(words, self.span)
         changed = [offset for offset, word in self._expected.items() if self.words[offset] != word]
-        if changed and not self.renewal.due:
-            self.renewal.force()
+        if changed and not self.renewal_due:
+            self._must_repeat = True
             self._outside_changes.report([self._model.address + offset for offset in changed])
 
     async def refresh(self) -> None:
@@ -51,32 +62,48 @@ class ControlModel(ABC):
 
     async def owner_settings(self) -> Note:
         await self.refresh()
-        if self._timer() is None and not self._terms.accept_no_watchdog:
+        if self._timer() is None and not self._terms.choices.accept_no_watchdog:
             raise DeviceError(
                 "the inverter has no revert timer, so a crash could leave the battery stuck;"
                 " set accept_no_watchdog to control it all the same"
             )
         return self._settings()
 
-    async def command(self, setpoint_w: float) -> None:
+    async def command(self, command: Command, owner_settings: Note) -> None:
+        settings = {name: int(value) for name, value in owner_settings.items()}
+        if self._terms.lapses(command.mode):
+            await self._set_timer()
+        await self._send([c for c in self._preparing(command) if not self._holds(c)])
+        changes = self._commanding(command, settings)
+        repeated: list[Change] = []
+        if self._terms.lapses(command.mode) and self.renewal_due:
+            # It is not documented which write restarts the timer, so all are repeated where that
+            # is free. Elsewhere the switch is, and a lapse would show at the next poll.
+            repeated = [c for c in changes if not self._wears or c[0] == self.SWITCH]
+        sending = [c for c in changes if c in repeated or not self._holds(c)]
+        await self._send(sending)
+        if repeated or (self._wears and any(offset == self.SWITCH for offset, _ in sending)):
+            self._renewal.done()
+        self._standing, self._must_repeat = command, False
+        if command is OWN:  # the registers are the owner's to change again
+            self._expected = {}
+            self._renewal.force()
+
+    async def _set_timer(self) -> None:
         timer = self._timer()
         if timer and not self._holds(timer):
             await self._send([timer])
             await self.refresh()
-            if not self._holds(timer) and not self._terms.accept_no_watchdog:
+            if not self._holds(timer) and not self._terms.choices.accept_no_watchdog:
                 raise DeviceError("the inverter did not accept the revert timer")
+
+    def _stepped_w(self, power_w: float) -> float:
         step_w = self._options.step_w
-        changes = self._commanding(round(setpoint_w / step_w) * step_w if step_w else setpoint_w)
-        # It is not documented which write restarts the timer, so a renewal repeats them all.
-        renewing = self.renewal.due
-        await self._send([c for c in self._preparing() if not self._holds(c)])
-        await self._send([c for c in changes if renewing or not self._holds(c)])
-        if renewing:
-            self.renewal.done()
+        return round(power_w / step_w) * step_w if step_w else power_w
 
     async def release(self, owner_settings: Note | None) -> None:
-        self._expected = {}
-        self.renewal.force()
+        self._expected, self._standing = {}, None
+        self._renewal.force()
         try:
             await self.refresh()
             blind = False
@@ -104,11 +131,15 @@ class ControlModel(ABC):
     async def _send(self, changes: Sequence[Change]) -> None:
         expected, self._expected = self._expected, {}  # unknown, should a write fail
         writes = [self._as_write(change) for change in changes]
-        await self._writer.command(writes, release_costs=self.RELEASE_WRITES)
+        await self._writer.command(writes, release_costs=self.abilities.hand_back_writes)
         for offset, words in changes:
             expected.update(enumerate(words, start=offset))
             self.words.update(enumerate(words, start=offset))
         self._expected = expected
+
+    @property
+    @abstractmethod
+    def abilities(self) -> Abilities: ...
 
     @abstractmethod
     def _timer(self) -> Change | None:
@@ -118,10 +149,10 @@ class ControlModel(ABC):
     def _settings(self) -> Note: ...
 
     @abstractmethod
-    def _preparing(self) -> list[Change]: ...
+    def _preparing(self, command: Command) -> list[Change]: ...
 
     @abstractmethod
-    def _commanding(self, setpoint_w: float) -> list[Change]: ...
+    def _commanding(self, command: Command, settings: Mapping[str, int]) -> list[Change]: ...
 
     @abstractmethod
     def _releasing(self, settings: Mapping[str, int]) -> list[Change]:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from controller.errors import DeviceError
+from controller.modes import Abilities, Command
 from controller.ports import Note
-from controller.readings import Command, Readings
+from controller.readings import Readings
+from drivers.abilities import window_abilities
 from drivers.modbus.blocks import fetch, merge
 from drivers.modbus.link import GarbledError, Link
 from drivers.modbus.sunspec import layout
@@ -40,16 +42,17 @@ class SunSpecInverter:
         self._meter = None if meter_unit is None else SunSpecMeter(link, meter_unit, terms.clock)
         self._meter_in_chain = meter and meter_unit is None
         self._map: _Map | None = None
-        self._sun_was_up = False
+        self._sun_was_up = self._commanded = False
+        self._saved: Note = {}
+        self.export_cap = None
+
+    @property
+    def abilities(self) -> Abilities:
+        return self._map.control.abilities if self._map else window_abilities(self._terms.choices)
 
     @property
     def renewal_due(self) -> bool:
-        return self._map is None or self._map.control.renewal.due
-
-    def setpoint_w(self, command: Command) -> float:
-        """Model 704 sets the AC side, which carries the PV of a hybrid inverter too."""
-        on_ac_side = self._map and not isinstance(self._map.control, Model124)
-        return command.battery_w - command.pv_w if on_ac_side else command.battery_w
+        return self._commanded and (self._map is None or self._map.control.renewal_due)
 
     async def read(self) -> Readings:
         found = await self._found()
@@ -69,7 +72,11 @@ class SunSpecInverter:
                 "there is no reading of PV power, which this inverter's set-point covers"
             )
         soc = None if percent is None else percent / 100
-        readings = Readings.of(self._terms.clock.monotonic(), grid_w, battery_w, soc, pv_w)
+        floor_soc = None
+        if isinstance(found.control, Model124):
+            floor_soc = found.control.floor_soc(self._saved if self._commanded else {})
+        now_s = self._terms.clock.monotonic()
+        readings = Readings.of(now_s, grid_w, battery_w, soc, pv_w, floor_soc)
         return readings._replace(grid_w=await self._meter.read_grid()) if self._meter else readings
 
     async def nameplate(self) -> Nameplate:
@@ -81,10 +88,12 @@ class SunSpecInverter:
         )
 
     async def owner_settings(self) -> Note:
-        return await (await self._found()).control.owner_settings()
+        self._saved = await (await self._found()).control.owner_settings()
+        return self._saved
 
     async def command(self, command: Command) -> None:
-        await (await self._found()).control.command(self.setpoint_w(command))
+        self._commanded = True
+        await (await self._found()).control.command(command, self._saved)
 
     async def release(self, owner_settings: Note | None) -> None:
         """Needs only the control model, so that a missing meter cannot stand in the way."""
@@ -94,6 +103,7 @@ class SunSpecInverter:
         except DeviceError:
             self._map = None
             raise
+        self._commanded = False
 
     async def _find_control(self) -> tuple[list[Model], ControlModel]:
         link, unit = self._link, self._unit

@@ -1,14 +1,21 @@
-"""Model 124: sets battery power by closing the window between its two rates onto one value."""
+"""Model 124: the inverter regulates the meter within the window between two rates.
 
+Closing the window onto one value forces that power.
+"""
+
+import math
 from collections.abc import Mapping
+from functools import cached_property
 
 from controller.errors import DeviceError
+from controller.modes import OWN, Abilities, Command, InverterMode
 from controller.ports import Note
-from drivers.modbus.codec import number_at, pack, scaled, scaled_at, unpack
+from drivers.abilities import window_abilities
+from drivers.modbus.codec import known, number_at, pack, scaled, scaled_at, unpack
 from drivers.modbus.sunspec.control_model import Change, ControlModel
 
 _MAX_W, _MODE, _SOC, _OUT_RATE, _IN_RATE, _REVERT_S, _GRID_CHARGING = 2, 5, 8, 12, 13, 15, 17
-_MAX_W_SF, _SOC_SF, _RATE_SF = 18, 22, 25
+_RESERVE, _MAX_W_SF, _RESERVE_SF, _SOC_SF, _RATE_SF = 7, 18, 21, 22, 25
 _SETTINGS = {
     "OutWRte": _OUT_RATE,
     "InWRte": _IN_RATE,
@@ -16,12 +23,23 @@ _SETTINGS = {
     "InOutWRte_RvrtTms": _REVERT_S,
     "StorCtl_Mod": _MODE,
 }
-_NO_LIMITS, _BOTH_LIMITS = 0, 3
+_RESERVE_SETTING = "MinRsvPct"
+_NO_LIMITS, _LIMITS_CHARGE, _LIMITS_DISCHARGE, _BOTH_LIMITS = range(4)
 
 
 class Model124(ControlModel):
     LAST_OFFSET = _RATE_SF
-    RELEASE_WRITES = 1 + len(_SETTINGS)
+    SWITCH = _MODE
+
+    @cached_property
+    def abilities(self) -> Abilities:
+        return window_abilities(self._terms.choices, has_reserve=self.floor_soc({}) is not None)
+
+    def floor_soc(self, owner_settings: Note) -> float | None:
+        """The owner's reserve, also while ours is in its place."""
+        word = int(owner_settings.get(_RESERVE_SETTING, self.words[_RESERVE]))
+        percent = scaled(known("u16", word), self.words, _RESERVE_SF)
+        return None if percent is None else percent / 100
 
     @property
     def rated_w(self) -> float | None:
@@ -34,7 +52,7 @@ class Model124(ControlModel):
     def _timer(self) -> Change | None:
         if number_at("u16", self.words, _REVERT_S) is None:
             return None
-        return _REVERT_S, pack("u16", self._terms.watchdog_s)
+        return _REVERT_S, pack("u16", self._terms.choices.watchdog_s)
 
     def _settings(self) -> Note:
         settings = {name: self.words[offset] for name, offset in _SETTINGS.items()}
@@ -44,24 +62,51 @@ class Model124(ControlModel):
         if settings["StorCtl_Mod"] and (forced or timed):
             # Someone's passing command, not a setting: restoring it would leave the battery stuck.
             settings |= self._own_control()
+        if InverterMode.RESERVE in self.abilities.modes:
+            settings[_RESERVE_SETTING] = self.words[_RESERVE]
         return settings
 
-    def _preparing(self) -> list[Change]:
-        return [(_GRID_CHARGING, [1])] if self.words[_GRID_CHARGING] == 0 else []
+    def _preparing(self, command: Command) -> list[Change]:
+        needed = command.mode is InverterMode.CHARGE and self.words[_GRID_CHARGING] == 0
+        return [(_GRID_CHARGING, [1])] if needed else []
 
-    def _commanding(self, setpoint_w: float) -> list[Change]:
+    def _commanding(self, command: Command, settings: Mapping[str, int]) -> list[Change]:
+        reserve = self._reserve(command, settings)
+        if command.mode not in (InverterMode.OWN, InverterMode.RESERVE):
+            return [*self._window(command), *reserve]
+        if settings.get("StorCtl_Mod"):  # the owner has a window too, which must not lapse
+            return [*reserve, *((at, [settings[name]]) for name, at in _SETTINGS.items())]
+        return [*reserve, (_MODE, [_NO_LIMITS])]
+
+    def _reserve(self, command: Command, settings: Mapping[str, int]) -> list[Change]:
+        if _RESERVE_SETTING not in settings:
+            return []
+        word = settings[_RESERVE_SETTING]
+        if command.mode is InverterMode.RESERVE and (step := scaled(1, self.words, _RESERVE_SF)):
+            word = max(word, round(100 * command.floor_soc / step))
+        return [(_RESERVE, [word])]
+
+    def _window(self, command: Command) -> list[Change]:
         if not (rated_w := self.rated_w):
             raise DeviceError("the inverter gives no battery rating (WChaMax)")
-        rate = self._rate(max(-100.0, min(100.0, 100 * setpoint_w / rated_w)))
-        changes: list[Change] = [(_OUT_RATE, pack("s16", -rate)), (_IN_RATE, pack("s16", rate))]
+        mode, rates = _NO_LIMITS, {}
+        for bit, offset, limit_w in (
+            (_LIMITS_DISCHARGE, _OUT_RATE, -command.least_w),
+            (_LIMITS_CHARGE, _IN_RATE, command.most_w),
+        ):
+            if math.isfinite(limit_w):
+                percent = 100 * self._stepped_w(limit_w) / rated_w
+                mode, rates[offset] = mode | bit, self._rate(max(-100.0, min(100.0, percent)))
         # A window that closes past itself is refused, so the rate that rises goes first.
-        if rate > unpack("s16", [self.words[_IN_RATE]]):
-            changes.reverse()
-        return [*changes, (_MODE, [_BOTH_LIMITS])]
+        rising_first = sorted(rates, key=lambda at: unpack("s16", [self.words[at]]) - rates[at])
+        changes: list[Change] = [(at, pack("s16", rates[at])) for at in rising_first]
+        if self.words[_MODE] == _BOTH_LIMITS != mode:
+            return [(_MODE, [mode]), *changes]
+        return [*changes, (_MODE, [mode])]
 
     def _releasing(self, settings: Mapping[str, int]) -> list[Change]:
         restored = [(at, [settings[name]]) for name, at in _SETTINGS.items()]
-        return [(_MODE, [_NO_LIMITS]), *restored]
+        return [(_MODE, [_NO_LIMITS]), *self._reserve(OWN, settings), *restored]
 
     def _own_control(self) -> dict[str, int]:
         full = self._rate(100.0)

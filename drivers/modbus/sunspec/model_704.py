@@ -1,9 +1,12 @@
 """Model 704: sets the inverter's AC power, which is positive when it generates."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from controller.errors import DeviceError
+from controller.modes import OWN, Abilities, Command
 from controller.ports import Note
+from drivers.abilities import set_point_abilities
 from drivers.modbus.codec import number_at, pack, scaled, unpack
 from drivers.modbus.sunspec.control_model import Change, ControlModel
 
@@ -19,12 +22,16 @@ _SETTINGS = {
 
 class Model704(ControlModel):
     LAST_OFFSET = _SET_W_SF
-    RELEASE_WRITES = 1 + len(_SETTINGS)
+    SWITCH = _ENABLE
+
+    @cached_property
+    def abilities(self) -> Abilities:
+        return set_point_abilities(self._terms.choices)
 
     def _timer(self) -> Change | None:
         if number_at("u32", self.words, _REVERT_S) is None:
             return None
-        return _REVERT_S, pack("u32", self._terms.watchdog_s)
+        return _REVERT_S, pack("u32", self._terms.choices.watchdog_s)
 
     def _settings(self) -> Note:
         return {
@@ -32,11 +39,17 @@ class Model704(ControlModel):
             for name, (at, kind) in _SETTINGS.items()
         }
 
-    def _preparing(self) -> list[Change]:
+    def _preparing(self, command: Command) -> list[Change]:
+        if command is OWN:
+            return []
         on_revert: list[Change] = [(_ENABLE_ON_REVERT, [0])] if self._timer() else []
         return [*on_revert, (_MODE, [_IN_WATTS])]
 
-    def _commanding(self, setpoint_w: float) -> list[Change]:
+    def _commanding(self, command: Command, settings: Mapping[str, int]) -> list[Change]:  # noqa: ARG002
+        if command is OWN:
+            return [(_ENABLE, [0])]
+        # The AC side carries the PV of a hybrid inverter too.
+        setpoint_w = self._stepped_w(command.forced_w - command.pv_w)
         step_w = scaled(1, self.words, _SET_W_SF)
         if step_w is None:
             raise DeviceError("the inverter gives no scale for its power set-point (WSet_SF)")

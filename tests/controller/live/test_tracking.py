@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import peakshaver
+from controller.modes import FORCED, InverterMode
 from controller.readings import Reading, Readings
 from controller.strategies import STRATEGIES
 from peakshaver.studies.scores import score
@@ -111,12 +112,12 @@ async def test_with_no_lag_the_loop_commands_what_replay_does(
         tariff={"name": "flanders"},
         loop={"poll_s": poll_s, "dead_band_w": 0},
     )
-    inverter = IdealInverter(rig)
-    await rig.run(minutes * 60, inverter=inverter)
+    await rig.run(minutes * 60, inverter=IdealInverter(rig, [*FORCED, InverterMode.CAPPED]))
     replayed_w = peakshaver.replay(
         recording, strategy, tariff="flanders", hindsight=False, **battery
     ).battery_w
-    assert inverter.commands_w == pytest.approx(np.repeat(replayed_w, 60 // poll_s), abs=1e-4)
+    net_w, grid_w = rig.tally.net_and_grid_w()
+    assert grid_w - net_w == pytest.approx(replayed_w, abs=0.5)  # the least that is written
 
 
 async def test_over_real_sockets_too_to_the_resolution_of_the_registers(tmp_path):

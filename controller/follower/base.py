@@ -1,0 +1,79 @@
+"""What both followers are given, and what they know of an inverter's own control."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from controller.decider import Decider
+from controller.limits import Limits
+from controller.modes import OWN, Abilities, Command, InverterMode, forced
+
+
+class Situation(NamedTuple):
+    now_s: float
+    net_w: float
+    battery_w: float
+    soc: float
+    pv_w: float
+    dark: bool
+    """Whether a mode that caps PV would lose none."""
+    writes_left: float = math.inf
+    floor_soc: float = 0.0
+    """Where the inverter stops discharging by itself."""
+    spills_below_w: float = -math.inf
+    """With less battery power than this, the inverter may be throttling the PV."""
+
+
+class Timing(NamedTuple):
+    poll_s: float
+    dead_band_w: float
+    delay_s: float
+    """From a change in the house until the battery answers it, at worst."""
+
+
+_SLOW_POLL_S = 5.0
+
+
+class Follower(ABC):
+    def __init__(self, timing: Timing) -> None:
+        self.standing = OWN
+        self.note = ""
+        """Why the plan is not being followed, if that needs saying."""
+        self._timing = timing
+
+    def interrupt(self) -> None:
+        """The inverter is back under its own control."""
+        self.standing = OWN
+
+    @abstractmethod
+    def follow(
+        self, decider: Decider, wanted_w: float, seen: Situation, abilities: Abilities
+    ) -> Command:
+        """`wanted_w` is what the decider has just asked for."""
+
+    def _within_site_limits_w(self, power_w: float, net_w: float, limits: Limits) -> float:
+        """A forced power goes on after the house has changed, so a slow loop keeps its distance.
+
+        The distance is what a step of the rated power adds to a minute's mean until it is answered.
+        """
+        if self._timing.poll_s < _SLOW_POLL_S:
+            return power_w
+        distance_w = limits.rated_w * self._timing.delay_s / 60
+        if power_w > 0:
+            return min(power_w, max(limits.import_w - distance_w - net_w, -net_w, 0.0))
+        return max(power_w, min(distance_w - limits.export_w - net_w, -net_w, 0.0))
+
+
+def usable(mode: InverterMode, seen: Situation, abilities: Abilities) -> bool:
+    traits = abilities.modes.get(mode)
+    return traits is not None and (seen.dark or not traits.caps_pv)
+
+
+def at_power(power_w: float, seen: Situation, abilities: Abilities) -> Command | None:
+    """A forced power, or on an inverter that has none the meter target that gives it just now."""
+    command = forced(power_w, seen.net_w, seen.pv_w)
+    if usable(command.mode, seen, abilities):
+        return command
+    if command.mode not in abilities.modes and usable(InverterMode.TARGET, seen, abilities):
+        return Command(InverterMode.TARGET, grid_w=seen.net_w + power_w)
+    return None

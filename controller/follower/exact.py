@@ -1,0 +1,177 @@
+"""Where writes are free: gives the wanted power at every poll, by the gentlest mode that does."""
+
+import math
+from functools import lru_cache
+
+import structlog
+
+from controller.decider import Decider
+from controller.follower.base import Follower, Situation, Timing, at_power, usable
+from controller.limits import Limits, limited_w
+from controller.modes import FORCED, KEEP, OWN, Abilities, Command, InverterMode
+
+_SAME_W = 0.5
+_PROBE_W = 100.0
+
+# An inverter's own control answers the house before we see it. It is not left to do so this near
+# to an end of the site file's SOC range, counted in polls or 10 s at full power.
+_NEAR_AN_END = 2.5
+
+# For an inverter that rests on the way to its own control:
+_SLOW_LAPSE_WAIT_S = 6 * 3600.0
+_LAPSE_GRACE_S = 30.0
+_SHOULD_WORK_W = 200.0
+
+log = structlog.get_logger()
+
+
+class ExactFollower(Follower):
+    def __init__(self, timing: Timing) -> None:
+        super().__init__(timing)
+        self._forced_s = self._needed_force_s = self._slow_lapse_s = -math.inf
+        self._lapsing = False
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        self._lapsing = False
+
+    def follow(
+        self, decider: Decider, wanted_w: float, seen: Situation, abilities: Abilities
+    ) -> Command:
+        limits = decider.limits
+        own_w = _own_w(limits, seen)
+        if (wanted_w - own_w) * wanted_w > 0:  # more than the house or the PV asks for
+            wanted_w = self._within_site_limits_w(wanted_w, seen.net_w, limits)
+        own_permitted = decider.permits(own_w, seen.net_w, seen.soc)
+        band_w = _SAME_W if decider.overruled else max(self._timing.dead_band_w, _SAME_W)
+        if own_permitted and wanted_w < seen.spills_below_w and own_w <= seen.spills_below_w:
+            command = OWN
+        else:
+            if own_permitted:
+                wanted_w = max(wanted_w, seen.spills_below_w)
+            if abs(wanted_w) <= band_w and decider.permits(0.0, seen.net_w, seen.soc):
+                wanted_w = 0.0  # not worth a forced power
+            as_own = own_permitted and abs(wanted_w - own_w) <= band_w
+            command = self._gentlest(decider, wanted_w, own_w, as_own, seen, abilities)
+        if self._stands(command, decider, seen, abilities, band_w):
+            return self.standing
+        self.standing = command
+        return command
+
+    def _gentlest(
+        self,
+        decider: Decider,
+        wanted_w: float,
+        own_w: float,
+        as_own: bool,
+        seen: Situation,
+        abilities: Abilities,
+    ) -> Command:
+        limits, modes = decider.limits, abilities.modes
+        near_soc = _NEAR_AN_END / limits.load_per_soc
+        near_min = limits.min_soc > seen.floor_soc and seen.soc < limits.min_soc + near_soc
+        near_max = limits.max_soc < 1 and seen.soc > limits.max_soc - near_soc
+        ramped = math.isfinite(limits.ramp_w)
+        as_own = as_own and not (near_min or near_max or ramped)
+        if abilities.lapse_s and not self._lapse_is_harmless(own_w, decider, seen, abilities):
+            as_own = False
+        if abilities.own_after_s:
+            as_own = self._long_due(as_own, seen.now_s, abilities.own_after_s)
+        if as_own:
+            return OWN
+
+        if not ramped and min(own_w, 0.0) - _SAME_W <= wanted_w <= max(own_w, 0.0) + _SAME_W:
+            least_w = min(wanted_w, 0.0) if own_w < 0 or near_min else -math.inf
+            most_w = max(wanted_w, 0.0) if wanted_w < own_w - _SAME_W or near_max else math.inf
+            if least_w >= -_SAME_W and most_w == math.inf and InverterMode.KEEP in modes:
+                return KEEP
+            if InverterMode.CAPPED in modes:
+                return Command(InverterMode.CAPPED, least_w, most_w)
+
+        free_to_regulate = limits.grid_charging and not (near_min or near_max or ramped)
+        if (
+            free_to_regulate
+            and usable(InverterMode.TARGET, seen, abilities)
+            and _holds_the_grid(decider, wanted_w, seen.net_w)
+        ):
+            return Command(InverterMode.TARGET, grid_w=seen.net_w + wanted_w)
+        if command := at_power(wanted_w, seen, abilities):
+            return command
+        # Forcing would cap the PV, so it does the nearest thing that does not.
+        return KEEP if wanted_w >= 0 and InverterMode.KEEP in modes and not near_max else OWN
+
+    def _lapse_is_harmless(
+        self, own_w: float, decider: Decider, seen: Situation, abilities: Abilities
+    ) -> bool:
+        """The rest must not let a peak through, nor last longer than the profile says."""
+        now_s = seen.now_s
+        if self.standing.mode in FORCED:
+            self._forced_s, self._lapsing = now_s, True
+            if 0 <= now_s - self._slow_lapse_s < _SLOW_LAPSE_WAIT_S:
+                return False
+        elif not self._lapsing or abs(own_w) < _SHOULD_WORK_W:
+            return True
+        elif now_s - self._forced_s > abilities.lapse_s / 2:
+            self._lapsing = abs(seen.battery_w) < _SHOULD_WORK_W / 2
+        if self._lapsing and now_s - self._forced_s > abilities.lapse_s + _LAPSE_GRACE_S:
+            log.warning("the inverter is slow to resume its own control; check its time-out")
+            self._slow_lapse_s = now_s
+            return False
+        return not self._lapsing or seen.net_w <= _most_import_w(decider)
+
+    def _long_due(self, due: bool, now_s: float, after_s: float) -> bool:
+        if not due or now_s < self._needed_force_s:
+            self._needed_force_s = now_s
+        return due and (self.standing is OWN or now_s - self._needed_force_s >= after_s)
+
+    def _stands(
+        self,
+        command: Command,
+        decider: Decider,
+        seen: Situation,
+        abilities: Abilities,
+        band_w: float,
+    ) -> bool:
+        """Whether the change is too small to write. The dead band never holds past a limit."""
+        standing = self.standing
+        if command is standing:
+            return True
+        if command.mode is not standing.mode and not {command.mode, standing.mode} <= FORCED:
+            return False
+        standing_w = standing.power_w(seen.net_w, seen.soc)
+        if abilities.forces_ac_side:
+            standing_w += seen.pv_w - standing.pv_w
+        change_w = abs(command.power_w(seen.net_w, seen.soc) - standing_w)
+        if command.mode is InverterMode.CAPPED:
+            sides = zip(command[1:3], standing[1:3], strict=True)
+            change_w = max(0.0 if new_w == old_w else abs(new_w - old_w) for new_w, old_w in sides)
+        return change_w <= _SAME_W or (
+            change_w <= band_w and decider.permits(standing_w, seen.net_w, seen.soc)
+        )
+
+
+def _own_w(limits: Limits, seen: Situation) -> float:
+    """What the battery would do by itself, free of the site's limits."""
+    net_w = seen.net_w
+    return limited_w(_unnarrowed(limits, seen.floor_soc), -net_w, -net_w, net_w, seen.soc)
+
+
+@lru_cache(maxsize=1)
+def _unnarrowed(limits: Limits, floor_soc: float) -> Limits:
+    rated_w = limits.rated_w
+    return limits._replace(min_soc=floor_soc, max_soc=1.0, charge_w=rated_w, discharge_w=rated_w)
+
+
+def _holds_the_grid(decider: Decider, wanted_w: float, net_w: float) -> bool:
+    """Whether the plan fixes the grid's power here, and not the battery's."""
+    plan = decider.plan
+    if plan is None or decider.overruled:
+        return False
+    return abs(plan.power_w(net_w + _PROBE_W) + _PROBE_W - plan.power_w(net_w)) < _SAME_W and (
+        abs(wanted_w) > _SAME_W
+    )
+
+
+def _most_import_w(decider: Decider) -> float:
+    ceiling_w = decider.plan.ceiling_w if decider.plan else None
+    return min(decider.limits.import_w, math.inf if ceiling_w is None else ceiling_w)

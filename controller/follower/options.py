@@ -1,0 +1,99 @@
+"""The commands that are worth weighing for a plan, one for each mode that could serve it."""
+
+import math
+from collections.abc import Iterator
+
+from controller.follower.base import Situation, at_power, usable
+from controller.follower.outcomes import Outcomes
+from controller.modes import KEEP, OWN, RESERVE_STEP, Abilities, Command, InverterMode
+
+UNDER_THE_CEILING = 0.9  # a forced charge leaves the house some room to stir
+_OPEN_FROM = 0.5  # of rated power: a cap that the plan puts higher is not worth writing
+_LEAST_FORCED = 0.05
+_STEP = 0.025  # rounded powers are often in the register already
+_LEAST_ROOM_SOC = 0.02
+
+
+def options(
+    outcomes: Outcomes,
+    planned_w: float,
+    usual_w: float,
+    seen: Situation,
+    abilities: Abilities,
+    *,
+    has_backup: bool,
+) -> Iterator[Command]:
+    """`planned_w` is what the plan asks for at the usual demand."""
+    modes = abilities.modes
+    yield OWN
+    if has_backup and InverterMode.RESERVE in modes:
+        floor_soc = math.floor(seen.soc / RESERVE_STEP + 1e-6) * RESERVE_STEP
+        yield Command(InverterMode.RESERVE, floor_soc=floor_soc)
+    holds = [*_holds(outcomes, usual_w, seen, abilities)]
+    spared = has_backup and InverterMode.RESERVE in modes and seen.soc < outcomes.limits.max_soc
+    yield from (hold for hold in holds if not (spared and modes[hold.mode].binds_in_power_cut))
+    if math.isfinite(ceiling_w := outcomes.safe_ceiling_w):
+        for mode in (InverterMode.IMPORT_LIMIT, InverterMode.TARGET):
+            if usable(mode, seen, abilities):
+                yield Command(mode, grid_w=math.floor(0.99 * ceiling_w / 10) * 10)
+    if command := _forced(outcomes, planned_w, usual_w, seen, abilities):
+        yield command
+
+
+def _holds(
+    outcomes: Outcomes, usual_w: float, seen: Situation, abilities: Abilities
+) -> Iterator[Command]:
+    modes, limits = abilities.modes, outcomes.limits
+    if InverterMode.KEEP in modes:
+        yield KEEP
+    if InverterMode.CAPPED not in modes:
+        if hold := at_power(0.0, seen, abilities):
+            yield hold
+        return
+    probe_w = min(_OPEN_FROM * limits.rated_w, outcomes.ceiling_w)
+    least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
+    most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
+    if not least_w and min(usual_w, seen.net_w) > outcomes.safe_ceiling_w:  # a lasting peak
+        least_w = _shaving_w(outcomes, max(usual_w, seen.net_w))
+    if most_w < math.inf or 0 < least_w < math.inf:
+        yield Command(InverterMode.CAPPED, -least_w, most_w)
+
+
+def _shaving_w(outcomes: Outcomes, net_w: float) -> float:
+    size_w = net_w - UNDER_THE_CEILING * outcomes.safe_ceiling_w
+    limits = outcomes.limits
+    return min(_rounded_w(size_w, limits.rated_w) + _STEP * limits.rated_w, limits.discharge_w)
+
+
+def _cap_w(planned_w: float, probe_w: float, limit_w: float, rated_w: float) -> float:
+    if planned_w >= min(probe_w, limit_w):
+        return limit_w if limit_w < rated_w else math.inf
+    return _rounded_w(max(planned_w, 0.0), rated_w)
+
+
+def _forced(
+    outcomes: Outcomes, planned_w: float, usual_w: float, seen: Situation, abilities: Abilities
+) -> Command | None:
+    limits = outcomes.limits
+    if planned_w > 0:
+        planned_w = min(planned_w, UNDER_THE_CEILING * outcomes.ceiling_w - usual_w)
+        worth_it = planned_w > 0 and seen.soc < limits.max_soc - _LEAST_ROOM_SOC
+    else:
+        if usual_w > outcomes.safe_ceiling_w:
+            planned_w = min(planned_w, -_shaving_w(outcomes, usual_w))
+        worth_it = seen.soc > limits.min_soc + _LEAST_ROOM_SOC
+    if not worth_it or abs(planned_w) < _LEAST_FORCED * limits.rated_w:
+        return None
+    power_w = math.copysign(_rounded_w(abs(planned_w), limits.rated_w), planned_w)
+    command = at_power(power_w, seen, abilities)
+    if command and abilities.modes[command.mode].may_be_one_sided:
+        if power_w > 0 and limits.charge_w == limits.rated_w:
+            return command._replace(most_w=math.inf)
+        if power_w < 0 and limits.discharge_w == limits.rated_w:
+            return command._replace(least_w=-math.inf)
+    return command
+
+
+def _rounded_w(size_w: float, rated_w: float) -> float:
+    step_w = _STEP * rated_w
+    return math.floor(size_w / step_w + 1e-6) * step_w

@@ -1,0 +1,129 @@
+"""What would come of a command at one moment: what it loses against the plan, and what it risks."""
+
+import math
+
+from controller.decider import Decider
+from controller.follower.base import Situation, Timing, usable
+from controller.limits import limited_w
+from controller.modes import FORCED, OWN, Abilities, Command
+from controller.plan import Plan
+
+# Straying from the plan costs this share of a usual price beyond what the stakes say, as the
+# worth of stored energy holds for small changes only. Without stakes it is all that counts.
+STRAYING, STRAYING_WITHOUT_STAKES = 0.1, 0.3
+
+# A mode may stay while waiting this much longer would still leave the rest of the interval this
+# share of the ceiling. To be entered it must leave that for longer, or it would be left at once.
+STAY_S, ENTER_S = 60.0, 240.0
+LEFT_FOR_THE_REST = 0.5
+MOST_MARGIN = 0.05  # of the ceiling
+
+_FULL_SOC = 0.995
+_SOC_SLACK = 0.004  # an inverter that stops where the site file says should need no write
+_RESTING_W = 60.0
+_PAST_A_LIMIT_W = 25.0
+
+
+class Outcomes:
+    def __init__(
+        self, decider: Decider, plan: Plan, seen: Situation, timing: Timing, standing: Command
+    ) -> None:
+        self.limits = limits = decider.limits
+        self.ceiling_w = math.inf if plan.ceiling_w is None else plan.ceiling_w
+        self._tracker, self._plan, self._seen = decider.tracker, plan, seen
+        self._timing, self._standing = timing, standing
+        self._most_w = limits.rated_w if seen.soc < _FULL_SOC else 0.0
+        self._least_w = -limits.rated_w if seen.soc > seen.floor_soc + 1 - _FULL_SOC else 0.0
+        self._planned_w: dict[float, float] = {}
+
+    @property
+    def capacity_ws(self) -> float:
+        return self.limits.load_per_soc * self.limits.rated_w * max(self.limits.poll_s, 10.0)
+
+    @property
+    def safe_ceiling_w(self) -> float:
+        """Less what a step of the rated power would add before the battery answers it."""
+        margin_w = self.limits.rated_w * self._timing.delay_s / self._plan.window_s
+        return max(self.ceiling_w - margin_w, (1 - MOST_MARGIN) * self.ceiling_w)
+
+    def power_w(self, command: Command, net_w: float) -> float:
+        power_w = command.power_w(net_w, self._seen.soc)
+        return min(max(power_w, self._least_w), self._most_w)
+
+    def planned_w(self, net_w: float) -> float:
+        if (power_w := self._planned_w.get(net_w)) is None:
+            power_w = min(self._plan.band.power_w(net_w), self.ceiling_w - net_w)
+            power_w = self.limited_w(power_w, net_w)
+            power_w = self._planned_w[net_w] = min(max(power_w, self._least_w), self._most_w)
+        return power_w
+
+    def limited_w(self, power_w: float, net_w: float, soc_slack: float = 0.0) -> float:
+        """With no ramp, and no easing in to the ends of the range: each step would be a write."""
+        limits, soc = self.limits, self._seen.soc
+        power_w = limited_w(limits, power_w, power_w, net_w, (limits.min_soc + limits.max_soc) / 2)
+        if power_w < 0:
+            return power_w if soc > limits.min_soc - soc_slack else 0.0
+        return power_w if soc < limits.max_soc + soc_slack else 0.0
+
+    def loss_w(self, command: Command, net_w: float) -> float:
+        """In watts at a usual import price."""
+        planned_w, power_w = self.planned_w(net_w), self.power_w(command, net_w)
+        if net_w > self.ceiling_w and planned_w < power_w <= 0:
+            # Letting a peak through is no loss in itself, since the ceiling is watched apart.
+            planned_w = min(self.planned_w(self.ceiling_w), power_w)
+        if power_w == planned_w:
+            return 0.0
+        if self._plan.stakes is None:
+            return STRAYING_WITHOUT_STAKES * abs(power_w - planned_w)
+        dearer_w = self._cost_w(power_w, net_w) - self._cost_w(planned_w, net_w)
+        return max(dearer_w, 0.0) + STRAYING * abs(power_w - planned_w)
+
+    def _cost_w(self, power_w: float, net_w: float) -> float:
+        stakes, grid_w = self._plan.stakes, net_w + power_w
+        assert stakes is not None
+        price = stakes.imported if grid_w > 0 else stakes.exported
+        worth = stakes.charged if power_w > 0 else stakes.discharged
+        return price * grid_w - worth * power_w
+
+    def allows(self, command: Command, abilities: Abilities) -> bool:
+        seen = self._seen
+        power_w = self.power_w(command, seen.net_w)
+        if not self._keeps_the_limits(command, power_w):
+            return False
+        if command is OWN:
+            return True
+        takes_any_surplus = command.most_w == math.inf and command.grid_w >= 0
+        spills = power_w < seen.spills_below_w and not takes_any_surplus
+        if spills or not usable(command.mode, seen, abilities):
+            return False
+        return not self._endangers_the_ceiling(command, power_w)
+
+    def _keeps_the_limits(self, command: Command, power_w: float) -> bool:
+        seen, slack = self._seen, 0.0
+        if command is self._standing and command.mode not in FORCED:
+            # An inverter that regulates may have stopped by itself.
+            slack = math.inf if abs(seen.battery_w) < _RESTING_W else _SOC_SLACK
+        limited = min(max(self.limited_w(power_w, seen.net_w, slack), self._least_w), self._most_w)
+        return abs(limited - power_w) < _PAST_A_LIMIT_W
+
+    def _endangers_the_ceiling(self, command: Command, power_w: float) -> bool:
+        plan, seen = self._plan, self._seen
+        if plan.ceiling_w is None:
+            return False
+        grid_w = seen.net_w + power_w
+        lowest_w = max(seen.net_w + self.limited_w(self.power_w(OWN, seen.net_w), seen.net_w), 0.0)
+        if grid_w <= lowest_w + _PAST_A_LIMIT_W:
+            return False
+        ceiling_w, left_s = self.safe_ceiling_w, plan.window_s - seen.now_s % plan.window_s
+        rest_w = lowest_w + LEFT_FOR_THE_REST * max(ceiling_w - lowest_w, 0.0)
+
+        def overshoots(wait_s: float, within_s: float, spent_ws: float) -> bool:
+            wait_s = min(wait_s, within_s)
+            needed_ws = grid_w * wait_s + min(grid_w, rest_w) * (within_s - wait_s)
+            return spent_ws + needed_ws > ceiling_w * within_s
+
+        spent_ws = self._tracker.overshoot_ws(ceiling_w)
+        if command is self._standing:
+            return overshoots(STAY_S, left_s, spent_ws)
+        in_the_next = left_s < ENTER_S and overshoots(ENTER_S - left_s, plan.window_s, 0.0)
+        return in_the_next or overshoots(ENTER_S, left_s, spent_ws)

@@ -1,0 +1,159 @@
+"""Where writes are rationed: stays in a quiet mode, and changes it when that pays for the write.
+
+Each mode that the inverter is not in keeps an account of what it would have saved. It takes over
+when that, with what the next minutes promise, is more than its writes are worth. A limit, or a
+ceiling in danger, changes the mode at once: the way back to the inverter's own control, which
+covers the house, is always kept in hand.
+"""
+
+import math
+
+from controller.decider import Decider
+from controller.follower.base import Follower, Situation, Timing
+from controller.follower.options import options
+from controller.follower.outcomes import Outcomes
+from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
+from controller.plan import SELF_CONSUMPTION
+
+# The constants were chosen on other houses than those of docs/figures.md.
+WRITE_WORTH = 0.005  # of the battery's capacity, at a usual import price
+RENEWAL_WORTH = 0.1  # of that: renewals are few, and only settle which of equal modes stays
+DEARER_AFTER_WRITES = 0.25  # a write costs twice as much after each such share of the day's budget
+LOOK_AHEAD_S = 900.0
+USUAL_OVER_S = 300.0
+FORCING_COSTS = 0.0005  # of rated power: of equal modes, the gentler wins in the end
+
+# The last share of the day's writes is for keeping the reserve and the limits only.
+_KEPT_IN_HAND = 0.2
+_TRADING = (InverterMode.CHARGE, InverterMode.DISCHARGE, InverterMode.CAPPED)
+_LONGEST_STEP_S = 120.0
+_SPENT = "today's writes are spent, so the inverter is left to its own control"
+
+
+class RationedFollower(Follower):
+    def __init__(self, timing: Timing, writes_per_day: int, *, has_backup: bool) -> None:
+        super().__init__(timing)
+        self.has_backup = has_backup
+        self._writes_per_day = writes_per_day
+        self._saved_ws: dict[InverterMode, float] = {}
+        self._polled_s = -math.inf
+        self._usual_w = 0.0
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        self._saved_ws = {}
+
+    def follow(
+        self,
+        decider: Decider,
+        wanted_w: float,  # noqa: ARG002
+        seen: Situation,
+        abilities: Abilities,
+    ) -> Command:
+        plan, limits, standing = decider.plan, decider.limits, self.standing
+        assert plan is not None
+        step_s, self._polled_s = seen.now_s - self._polled_s, seen.now_s
+        if not 0 <= step_s <= _LONGEST_STEP_S:
+            step_s, self._usual_w = 0.0, seen.net_w
+        self._usual_w += (seen.net_w - self._usual_w) * step_s / USUAL_OVER_S
+        self.note = ""
+
+        outcomes = Outcomes(decider, plan, seen, self._timing, standing)
+        may_stand = outcomes.allows(standing, abilities)
+        if may_stand and standing is OWN and plan.band == SELF_CONSUMPTION:
+            self._saved_ws = {}
+            return OWN
+        loss_w = outcomes.loss_w(standing, seen.net_w)
+        if may_stand and not loss_w and standing.mode not in FORCED and not self._saved_ws:
+            return standing
+
+        planned_w = outcomes.planned_w(self._usual_w)
+        if (planned_w + self._usual_w) * planned_w > 0:
+            planned_w = self._within_site_limits_w(planned_w, self._usual_w, limits)
+        offered = options(
+            outcomes, planned_w, self._usual_w, seen, abilities, has_backup=self.has_backup
+        )
+        commands = [command for command in offered if command[:5] != standing[:5]]
+        if may_stand:
+            chosen = self._if_it_pays(commands, outcomes, seen, abilities, step_s)
+        else:
+            chosen = self._at_once(commands, outcomes, seen, abilities)
+        if chosen is not None:
+            self.standing, self._saved_ws = chosen, {}
+        return self.standing
+
+    def _if_it_pays(
+        self,
+        commands: list[Command],
+        outcomes: Outcomes,
+        seen: Situation,
+        abilities: Abilities,
+        step_s: float,
+    ) -> Command | None:
+        write_ws = self._write_ws(outcomes, seen)
+        now_w, usual_w = self._losses_w(self.standing, outcomes, seen, abilities, write_ws)
+        best, most_ws, saved_ws = None, 0.0, {}
+        for command in commands:
+            its_now_w, its_usual_w = self._losses_w(command, outcomes, seen, abilities, write_ws)
+            gain_w = now_w - its_now_w
+            so_far_ws = max(self._saved_ws.get(command.mode, 0.0) + gain_w * step_s, 0.0)
+            if so_far_ws:
+                saved_ws[command.mode] = so_far_ws
+            ahead_ws = min(gain_w, usual_w - its_usual_w) * LOOK_AHEAD_S
+            profit_ws = so_far_ws + ahead_ws - self._writes(command, abilities) * write_ws
+            if gain_w > 0 and profit_ws > most_ws and outcomes.allows(command, abilities):
+                if self._affords(command, seen, abilities):
+                    best, most_ws = command, profit_ws
+                elif self.standing is OWN:
+                    self.note = _SPENT
+        self._saved_ws = saved_ws
+        return best
+
+    def _at_once(
+        self, commands: list[Command], outcomes: Outcomes, seen: Situation, abilities: Abilities
+    ) -> Command | None:
+        """The standing mode cannot stay. Where nothing is allowed, its own control is the best."""
+        write_ws = self._write_ws(outcomes, seen)
+
+        def cost_ws(command: Command) -> float:
+            loss_w = max(self._losses_w(command, outcomes, seen, abilities, write_ws))
+            return loss_w * LOOK_AHEAD_S + self._writes(command, abilities) * write_ws
+
+        allowed = [command for command in commands if outcomes.allows(command, abilities)]
+        if affordable := [each for each in allowed if self._affords(each, seen, abilities)]:
+            return min(affordable, key=cost_ws)
+        if allowed:
+            self.note = _SPENT
+        return None if self.standing is OWN else OWN
+
+    def _losses_w(
+        self,
+        command: Command,
+        outcomes: Outcomes,
+        seen: Situation,
+        abilities: Abilities,
+        write_ws: float,
+    ) -> tuple[float, float]:
+        """At the present demand, and at the usual."""
+        upkeep_w = RENEWAL_WORTH * abilities.modes[command.mode].writes_per_hour * write_ws / 3600
+        if command.mode in FORCED:
+            upkeep_w += FORCING_COSTS * outcomes.limits.rated_w
+        return (
+            outcomes.loss_w(command, seen.net_w) + upkeep_w,
+            outcomes.loss_w(command, self._usual_w) + upkeep_w,
+        )
+
+    def _write_ws(self, outcomes: Outcomes, seen: Situation) -> float:
+        spent = 1 - min(seen.writes_left / self._writes_per_day, 1.0)
+        return float(WRITE_WORTH * outcomes.capacity_ws * 2 ** (spent / DEARER_AFTER_WRITES))
+
+    def _writes(self, command: Command, abilities: Abilities) -> float:
+        modes = abilities.modes
+        return max(modes[command.mode].writes, modes[self.standing.mode].writes)
+
+    def _affords(self, command: Command, seen: Situation, abilities: Abilities) -> bool:
+        if command is OWN:
+            return True
+        there_and_back = 2 * math.ceil(self._writes(command, abilities)) + 2
+        in_hand = _KEPT_IN_HAND * self._writes_per_day * (command.mode in _TRADING)
+        return seen.writes_left >= there_and_back + abilities.hand_back_writes + in_hand

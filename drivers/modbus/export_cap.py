@@ -1,0 +1,52 @@
+"""Curtails PV through the inverter's own export limit."""
+
+from controller.errors import DeviceError
+from controller.ports import Note
+from drivers.modbus.registers import Registers
+from drivers.modbus.steps import StepEncoder
+from drivers.modbus.writer import Write, Writer
+from drivers.profiles.modbus_schema import SAVED, Control, Step
+from drivers.terms import Terms
+
+
+class ProfiledExportCap:
+    """The cap is always 0 W, so it cannot loosen a limit that the grid operator has set."""
+
+    def __init__(self, registers: Registers, control: Control, terms: Terms) -> None:
+        profile = registers.profile
+        self._registers = registers
+        self._steps = control.no_export
+        self._ours = {name: value for step in self._steps for name, value in step.items()}
+        self._encoder = StepEncoder(profile.points, control, terms.choices)
+        self._writer = Writer(
+            registers.link, registers.unit, terms.budget, single=profile.single_writes
+        )
+        self.writes = sum(map(self._encoder.wears, self._steps))
+
+    async def owner_settings(self) -> Note:
+        image = await self._registers.fetch(list(self._ours))
+        values = {name: self._registers.stored(image, name) for name in self._ours}
+        if None in values.values():
+            raise DeviceError("the inverter's export limit cannot be read")
+        return {name: value for name, value in values.items() if value is not None}
+
+    async def cap(self, owner_settings: Note) -> None:
+        changing = [step for step in self._steps if not step.items() <= owner_settings.items()]
+        await self._writer.command(self._writes(changing, {}), release_costs=self.writes)
+
+    async def restore(self, owner_settings: Note) -> None:
+        """What someone else has set since then stays: it may be the grid operator's."""
+        present = await self.owner_settings()
+        for name, ours in self._ours.items():
+            if present[name] not in (ours, owner_settings.get(name)):
+                return
+        undoing: list[Step] = [
+            dict.fromkeys(step, SAVED)
+            for step in reversed(self._steps)
+            if any(present[name] != owner_settings.get(name) for name in step)
+        ]
+        await self._writer.release(self._writes(undoing, owner_settings))
+
+    def _writes(self, steps: list[Step], saved: Note) -> list[Write]:
+        self._encoder.low_first = self._registers.low_first
+        return self._encoder.writes(steps, saved, {})

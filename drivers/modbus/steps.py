@@ -1,0 +1,103 @@
+"""Turns a command into the writes that a profile's steps call for. It does no I/O."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from controller.modes import OWN, Command, InverterMode, forced
+from controller.ports import Note
+from drivers.choices import Choices
+from drivers.modbus.codec import pack
+from drivers.modbus.writer import Write
+from drivers.profiles.modbus_schema import (
+    CAPS,
+    Control,
+    Point,
+    Step,
+    saved_source,
+)
+
+
+class StepEncoder:
+    def __init__(self, points: Mapping[str, Point], control: Control, choices: Choices) -> None:
+        self.low_first = False
+        self._points = points
+        self._control = control
+        self._choices = choices
+
+    def steps_of(self, command: Command) -> list[Step]:
+        control, mode = self._control, command.mode
+        if mode is InverterMode.OWN:
+            return control.own or control.release
+        if self._choices.acts_on_grid and mode is InverterMode.TARGET:
+            mode = forced(command.grid_w).mode  # every set-point of such a profile is a target
+        return [*control.take, *control.steps_of(mode)]
+
+    def writes(
+        self,
+        steps: Sequence[Step],
+        saved: Note,
+        holds: dict[int, int],
+        always: Collection[str] = (),
+        command: Command = OWN,
+    ) -> list[Write]:
+        """Those that change something, or name a point in `always`.
+
+        Updates `holds` to what the device will hold once they are written.
+        """
+        variables, writes = self._variables(command), []
+        for step in steps:
+            if any(self._is_lacking(name, holds) for name in step):
+                continue
+            write = self._encode(step, variables, saved)
+            repeated = any(name in always for name in step)
+            if write and (repeated or not write.by_address.items() <= holds.items()):
+                holds.update(write.by_address)
+                writes.append(write)
+        return writes
+
+    def wears(self, step: Step) -> bool:
+        return any(self._choices.wears(self._points[name].storage) for name in step)
+
+    def _is_lacking(self, name: str, holds: Mapping[int, int]) -> bool:
+        """An optional register that could not be read is one that this firmware has not got."""
+        point = self._points[name]
+        return point.optional and not point.write_only and point.address not in holds
+
+    def _variables(self, command: Command) -> dict[str, float]:
+        battery_w = command.forced_w if math.isfinite(command.forced_w) else 0.0
+        regulates = command.mode in (InverterMode.TARGET, InverterMode.IMPORT_LIMIT)
+        grid_w = round(command.grid_w if regulates else command.net_w + battery_w)
+        setpoint_w = grid_w if self._choices.acts_on_grid else round(battery_w)
+        return {
+            "power_w": abs(setpoint_w),
+            "setpoint_w": setpoint_w,
+            "-setpoint_w": -setpoint_w,
+            "grid_w": grid_w,
+            "-grid_w": -grid_w,
+            "most_charge_w": command.most_w,
+            "most_discharge_w": -command.least_w,
+            "rated_w": self._choices.rated_w,
+            "watchdog_s": self._choices.watchdog_s,
+        }
+
+    def _encode(self, step: Step, variables: Mapping[str, float], saved: Note) -> Write | None:
+        words: dict[int, int] = {}
+        for name, value in step.items():
+            point = self._points[name]
+            if source := saved_source(name, value):
+                if source not in saved:
+                    return None
+                number = float(saved[source])
+            elif isinstance(value, str):
+                number = point.fitted(variables[value])
+                if value in CAPS:  # never above the owner's own
+                    number = min(number, float(saved.get(name, self._choices.rated_w)))
+            else:
+                number = value
+            packed = pack(point.type, number / point.scale, low_first=self.low_first)
+            words.update(enumerate(packed, start=point.address))
+        span = range(min(words), max(words) + 1)
+        if (block := self._control.block) and 0 <= span.start - block.address < block.count:
+            span = range(block.address, block.address + block.count)
+        single = any(self._points[name].single_write for name in step)
+        return Write(span.start, [words.get(at, 0) for at in span], self.wears(step), single=single)

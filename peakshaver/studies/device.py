@@ -1,0 +1,103 @@
+"""What a real inverter's modes, pace and write budget make of a replay."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.local_time import DAY_MINUTES, DAY_S
+from drivers.abilities import expected_abilities
+from drivers.device_settings import InverterSettings, required
+from drivers.profiles import inverter_profile
+from peakshaver.settings.replay import ReplaySettings
+from peakshaver.settings.site import Site
+from peakshaver.settings.strategy import StrategySettings
+from peakshaver.studies.replay import Replayer
+from peakshaver.studies.scores import Scores
+from sim_plant.emulators.loopback import LOOPBACK
+from sim_plant.modelled_inverter import ModelledInverter
+from sim_plant.recordings import Recording
+from sim_plant.replay import simulate
+
+
+@dataclass(frozen=True)
+class DeviceRun:
+    scores: Scores
+    writes_per_day: float
+    bill: float | None
+
+
+@dataclass(frozen=True)
+class SampleDays:
+    days: int
+    ideal: Scores
+    unlimited: DeviceRun
+    on_budget: DeviceRun | None
+    """None if the profile's commands go to RAM, so that no budget applies."""
+
+
+def default_site(profile: str, settings: ReplaySettings) -> Site:
+    """With consent only where nothing runs without it. Raises InputError for an MQTT profile."""
+    if inverter_profile(profile).modbus is None:
+        raise InputError(f"--profile: {profile!r} has no pace or budget of its own to estimate.")
+    inverter = InverterSettings(profile=profile, host=LOOPBACK)
+    return Site(
+        timezone="UTC",
+        battery=settings.battery,
+        limits=settings.limits,
+        inverter=inverter.model_copy(update={"accept_no_watchdog": inverter.needs_consent}),
+        strategy=StrategySettings(backup_reserve=settings.strategy.backup_reserve),
+    )
+
+
+def run_on(site: Site, recording: Recording, settings: ReplaySettings) -> DeviceRun:
+    """The replay that `settings` describe, through the follower, on that site's inverter."""
+    modbus = required(site.inverter.described.modbus)
+    inverter = ModelledInverter(
+        site.follower(),
+        expected_abilities(modbus, site.choices),
+        site.pace.timing,
+        site.inverter.flash_writes_per_day if site.inverter.on_a_budget else math.inf,
+        len(modbus.control.no_export) if modbus.control else 0,
+    )
+    limits = settings.limits.model_copy(update={"curtail_pv": site.curtails})
+    settings = settings.model_copy(update={"hindsight": False, "limits": limits})
+    simulator = partial(simulate, inverter=inverter)
+    result = Replayer(recording, settings).run(settings, simulator=simulator, in_full=False)
+    replayed = result.recording
+    days = (replayed.end_s - replayed.start_s) * replayed.coverage / DAY_S
+    bill = result.bill.with_battery.total if result.bill else None
+    return DeviceRun(result.scores, inverter.writes / days, bill)
+
+
+def on_sample_days(
+    site: Site, recording: Recording, settings: ReplaySettings, days: int
+) -> SampleDays | None:
+    """With the flash budget and without. None if the recording has no whole day."""
+    if (sampled := _sample_days(recording, days)) is None:
+        return None
+    settings = settings.model_copy(update={"first_day": None, "last_day": None})
+    lifted = site.inverter.model_copy(update={"treat_unknown_storage_as_ram": True})
+    return SampleDays(
+        sampled.net_w.size // DAY_MINUTES,
+        Replayer(sampled, settings).run(settings, in_full=False).scores,
+        run_on(site.model_copy(update={"inverter": lifted}), sampled, settings),
+        run_on(site, sampled, settings) if site.inverter.on_a_budget else None,
+    )
+
+
+def _sample_days(recording: Recording, count: int) -> Recording | None:
+    """Whole days without gaps, spread evenly over the recording and joined end to end."""
+    minutes_w = recording.minute_means(recording.net_w)
+    first = -(recording.start_s // 60) % DAY_MINUTES
+    whole = max(minutes_w.size - first, 0) // DAY_MINUTES
+    days_w = minutes_w[first : first + whole * DAY_MINUTES].reshape(-1, DAY_MINUTES)
+    complete_w = days_w[np.isfinite(days_w).all(axis=1)]
+    if not complete_w.size:
+        return None
+    count = min(count, len(complete_w))
+    chosen = ((np.arange(count) + 0.5) * len(complete_w) / count).astype(int)
+    start_s = (recording.start_s // 60 + first) * 60
+    return Recording(start_s, 60, complete_w[chosen].ravel())
