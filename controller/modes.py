@@ -95,3 +95,7 @@ class Abilities(NamedTuple):
     """How long its own control must have been due before it is worth the way there."""
     forces_ac_side: bool = False
     """A forced power is sent as the inverter's output, so the battery takes up changes in PV."""
+
+    @property
+    def trades_only_in_the_dark(self) -> bool:
+        return self.modes.get(InverterMode.CHARGE, Traits()).caps_pv

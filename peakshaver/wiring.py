@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from controller.daylight import Daylight
 from controller.decider import PLAN_S, Decider
 from controller.limits import limits_of
 from controller.live.handover import Handover
@@ -63,7 +64,9 @@ def build_handover(site: Site, devices: Devices, store: Store) -> Handover:
     return Handover(devices.inverter, store, devices.budget, profile=site.inverter.name)
 
 
-def build_decider(site: Site, knowledge: Knowledge, worker: Worker, seen: SeenLimits) -> Decider:
+def build_decider(
+    site: Site, knowledge: Knowledge, worker: Worker, seen: SeenLimits, daylight: Daylight | None
+) -> Decider:
     """A derated power is planned with, but more may be asked for: that is how its end shows."""
     build, threshold_w, pace = STRATEGIES[site.strategy_name], site.strategy.threshold_w, site.pace
     context = site.context(
@@ -79,6 +82,7 @@ def build_decider(site: Site, knowledge: Knowledge, worker: Worker, seen: SeenLi
         finds_threshold=threshold_w == "auto",
         sun=knowledge.sun,
         worker=worker,
+        daylight=daylight,
     )
     # One poll a minute has no later one at which to make up for its doubt.
     timing_doubt_s = pace.poll_s / 2 if pace.poll_s < PLAN_S else 0.0

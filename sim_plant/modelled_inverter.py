@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Protocol
 
 from controller.battery import Battery
+from controller.daylight import Daylight
 from controller.decider import Decider
 from controller.follower.base import Follower, Situation, Timing
-from controller.follower.daylight import Daylight
 from controller.limits import NO_SITE_LIMITS, limited_w, limits_of
 from controller.local_time import DAY_MINUTES
 from controller.modes import FORCED, OWN, Abilities
@@ -62,6 +62,7 @@ class ModelledInverter:
         self._delay_s = math.ceil(_METER_LAG_S / timing.poll_s) * timing.poll_s + _RESPONSE_S
         self._writes_per_day, self._curtailing_writes = writes_per_day, curtailing_writes
         self._daylight = Daylight() if any(t.caps_pv for t in abilities.modes.values()) else None
+        self.daylight = self._daylight if abilities.trades_only_in_the_dark else None
         self._day, self._writes_by_midnight = 0, 0.0
         self._power_w = 0.0
         self._polled_s = self._rests_until_s = -math.inf
@@ -118,9 +119,9 @@ class ModelledInverter:
     ) -> None:
         follower, abilities = self._follower, self._abilities
         before, modes = follower.standing, abilities.modes
-        wanted_w = decider.decide(now_s, net_w, battery_w, soc)
         masked = modes[before.mode].caps_pv
         dark = self._daylight is None or self._daylight.dark(now_s, pv_w, masked=masked)
+        wanted_w = decider.decide(now_s, net_w, battery_w, soc)
         floor_soc = self._own_limits.min_soc
         seen = Situation(
             now_s, net_w, battery_w, soc, pv_w, dark, self._writes_left(now_s), floor_soc

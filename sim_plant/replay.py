@@ -50,6 +50,7 @@ def simulate(
     """
     polls_per_step = _polls_per_step(recording, None if inverter else strategy, context)
     poll_s = recording.step_s / polls_per_step
+    context = replace(context, daylight=inverter.daylight if inverter else None)
     history, accounts = context.history, context.accounts
     decider = Decider(
         STRATEGIES[strategy](context), limits_of(context.battery, context.limits, poll_s)

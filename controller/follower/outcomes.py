@@ -10,12 +10,12 @@ from controller.plan import Plan
 
 # Straying from the plan costs this share of a usual price beyond what the stakes say, as the
 # worth of stored energy holds for small changes only. Without stakes it is all that counts.
-STRAYING, STRAYING_WITHOUT_STAKES = 0.1, 0.3
+STRAYING, STRAYING_WITHOUT_STAKES = 0.15, 0.3
 
 # A mode may stay while waiting this much longer would still leave the rest of the interval this
 # share of the ceiling. To be entered it must leave that for longer, or it would be left at once.
 STAY_S, ENTER_S = 60.0, 240.0
-LEFT_FOR_THE_REST = 0.5
+LEFT_FOR_THE_REST = 0.6
 MOST_MARGIN = 0.05  # of the ceiling
 
 _FULL_SOC = 0.995

@@ -16,9 +16,9 @@ from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
 from controller.plan import SELF_CONSUMPTION
 
 # The constants were chosen on other houses than those of docs/figures.md.
-WRITE_WORTH = 0.005  # of the battery's capacity, at a usual import price
+WRITE_WORTH = 0.001  # of the battery's capacity, at a usual import price
 RENEWAL_WORTH = 0.1  # of that: renewals are few, and only settle which of equal modes stays
-DEARER_AFTER_WRITES = 0.25  # a write costs twice as much after each such share of the day's budget
+DEARER_AFTER_WRITES = 0.15  # a write costs twice as much after each such share of the day's budget
 LOOK_AHEAD_S = 900.0
 USUAL_OVER_S = 300.0
 FORCING_COSTS = 0.0005  # of rated power: of equal modes, the gentler wins in the end

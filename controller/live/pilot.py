@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import structlog
 
+from controller.daylight import Daylight
 from controller.decider import Decider
 from controller.follower.base import Follower, Situation, at_power
 from controller.live.handover import Handover
@@ -15,7 +16,7 @@ from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
 from controller.ports import Inverter
 from controller.readings import Snapshot
 
-DeciderFactory = Callable[[SeenLimits], Decider]
+DeciderFactory = Callable[[SeenLimits, Daylight | None], Decider]
 
 _POWER_CUT = "the grid seems to have failed, so the inverter is left to its own control"
 _INSIDE_SOC = 0.02
@@ -43,8 +44,12 @@ class Pilot:
         self.decide_with(build_decider)
 
     def decide_with(self, build_decider: DeciderFactory) -> None:
-        self._build_decider, self._planned_for = build_decider, self.watches.battery.seen
-        self.decider = build_decider(self._planned_for)
+        self._build_decider, self._planned_for = build_decider, self._what_it_can_do()
+        self.decider = build_decider(*self._planned_for)
+
+    def _what_it_can_do(self) -> tuple[SeenLimits, Daylight | None]:
+        only_in_the_dark = self._inverter.abilities.trades_only_in_the_dark
+        return self.watches.battery.seen, self.watches.daylight if only_in_the_dark else None
 
     @property
     def inverter_mode(self) -> InverterMode:
@@ -65,7 +70,7 @@ class Pilot:
         """Call with every snapshot, in control or not. Raises DeviceError for a frozen meter."""
         abilities = self._inverter.abilities
         self.watches.observe(monotonic_s, snapshot, abilities, curtailing=self.curtailing)
-        if self.watches.battery.seen != self._planned_for:
+        if self._what_it_can_do() != self._planned_for:
             tracker = self.decider.tracker
             self.decide_with(self._build_decider)
             self.decider.tracker = tracker

@@ -3,8 +3,8 @@
 import math
 
 from controller.battery import Battery
+from controller.daylight import Daylight
 from controller.errors import DeviceError
-from controller.follower.daylight import Daylight
 from controller.live.frozen_meter import FrozenMeterWatch, Proof
 from controller.live.net_demand import NetDemand
 from controller.live.obedience import Expected, ObedienceWatch
@@ -37,7 +37,7 @@ class Watches:
         self.dark = True
         self._throttling = ThrottlingWatch(battery.power_w)
         self._obedience = ObedienceWatch(pace, battery.power_w)
-        self._daylight = Daylight()
+        self.daylight = Daylight()
         self._responds_s = pace.response_s + pace.poll_s
         self._max_soc = battery.max_soc
         self._changed_s = -math.inf
@@ -68,7 +68,7 @@ class Watches:
 
         traits = abilities.modes.get(standing.mode)
         masked = traits is not None and traits.caps_pv
-        self.dark = self._daylight.dark(monotonic_s, snapshot.pv_w, masked=masked)
+        self.dark = self.daylight.dark(monotonic_s, snapshot.pv_w, masked=masked)
         self._has_room = snapshot.soc < self._max_soc - _NEARLY_FULL and not curtailing
         closed = standing.most_w < math.inf or standing.grid_w < 0
         self._throttling.update(

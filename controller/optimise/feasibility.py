@@ -57,6 +57,17 @@ class Store:
         spilt_kwh = np.minimum.accumulate(drawn_kwh, axis=-1) + (self.capacity_kwh - stored_kwh)
         return np.asarray(stored_kwh - drawn_kwh + np.minimum(spilt_kwh, 0.0))
 
+    def left_to_itself_kw(self, net_kw: Series) -> Series:
+        """Grid power under plain self-consumption, from half full."""
+        stored_kwh, grid_kw = self.capacity_kwh / 2, []
+        losing, gaining = _HOURS / self.efficiency, _HOURS * self.efficiency
+        for demand_kw in net_kw.tolist():
+            most_kw = min(self.charge_kw, (self.capacity_kwh - stored_kwh) / gaining)
+            power_kw = min(max(-demand_kw, -self.discharge_kw, -stored_kwh / losing), most_kw)
+            stored_kwh += power_kw * (gaining if power_kw > 0 else losing)
+            grid_kw.append(demand_kw + power_kw)
+        return np.array(grid_kw)
+
     def needed_kwh(self, drawn_kwh: Series) -> Series:
         """What must be in store after each slot to get through the later ones."""
         most_later_kwh = np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1]

@@ -8,7 +8,7 @@ from controller.limits import SiteLimits
 from controller.optimise.feasibility import Store
 from controller.optimise.program import Program
 from controller.optimise.storage import Storage, is_shed
-from controller.series import Series
+from controller.series import Mask, Series
 from controller.slots import DAY_SLOTS, IMPORT, SLOT_S
 from controller.tariffs.tariff import MarginalPrices, Tariff
 
@@ -81,12 +81,18 @@ class Horizon:
         prices: MarginalPrices,
         wear: float,
         guard: Guard | None,
+        may_trade: Mask | None = None,
     ) -> Schedule:
-        """The first slot lasts only for the time that is left of it."""
+        """The first slot lasts only for the time that is left of it.
+
+        `may_trade` marks the slots in which the battery can buy from the grid and sell to it.
+        """
         program, storage = self._program, self._storage
         hours = np.full(DAY_SLOTS, _SLOT_HOURS)
         hours[0] = max(first_slot_s, 1.0) / 3600
         storage.set(stored_kwh, parts_w, parts_w[IMPORT], hours, prices, wear)
+        if may_trade is not None:
+            program.upper[storage.buy[~may_trade]] = program.upper[storage.sell[~may_trade]] = 0.0
         if self._limits.curtail_pv:
             self._set_curtailment(prices, wear)
         scale = np.abs(prices.buy).mean()

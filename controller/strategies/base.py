@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, TypeVar
 
 from controller.battery import Battery
+from controller.daylight import Daylight
 from controller.errors import InputError
 from controller.forecasts import Forecast
 from controller.forecasts.sun import SunForecast
@@ -56,6 +57,8 @@ class Context:
     sun: SunForecast | None = None
     worker: Worker = at_once
     full_charge_days: int | None = None
+    daylight: Daylight | None = None
+    """Given where the inverter can trade with the grid only in the dark."""
 
     def require_accounts(self) -> Accounts:
         if self.accounts is None:

@@ -20,8 +20,8 @@ from controller.optimise.feasibility import Store
 from controller.optimise.horizon import Guard, Horizon, Schedule
 from controller.optimise.storage import is_shed, surplus_price
 from controller.plan import Ahead, Plan, Stakes
-from controller.series import Series
-from controller.slots import EXPORT, IMPORT, SLOT_S, Slots
+from controller.series import Mask, Series
+from controller.slots import DAY_SLOTS, EXPORT, IMPORT, SLOT_S, Slots
 from controller.strategies import bill_rule
 from controller.strategies.base import PEAK_WINDOW_S, Context, Job
 from controller.strategies.bill_rule import BillRule
@@ -72,7 +72,11 @@ class MinBill:
             return partial(self._plan, self._day, now_s, stored_kwh)
         self._day = None
         self._slots.catch_up(self._context.history, now_s)
-        return partial(self._solve, now_s, stored_kwh, paid, self._accounts.outlook.ahead(now_s))
+        terms, daylight = self._accounts.outlook.ahead(now_s), self._context.daylight
+        may_trade = None
+        if daylight:  # by the middle of each slot
+            may_trade = daylight.dark_ahead((np.arange(DAY_SLOTS) + 0.5) * SLOT_S - now_s % SLOT_S)
+        return partial(self._solve, now_s, stored_kwh, paid, terms, may_trade)
 
     def _still_fits(self, day: _Day, now_s: float, stored_kwh: float, paid: list[Paid]) -> bool:
         """A solution serves for the rest of its hour, for as long as events keep to it."""
@@ -87,7 +91,14 @@ class MinBill:
             for its, stand in zip(paid, day.stands, strict=True)
         )
 
-    def _solve(self, now_s: float, stored_kwh: float, paid: list[Paid], terms: Terms) -> Plan:
+    def _solve(
+        self,
+        now_s: float,
+        stored_kwh: float,
+        paid: list[Paid],
+        terms: Terms,
+        may_trade: Mask | None,
+    ) -> Plan:
         terms.check_priced()
         scenarios = self._scenarios(now_s)
         stands = [
@@ -104,11 +115,14 @@ class MinBill:
             for defence, weights, its_paid in zip(self._defences, terms.weights, paid, strict=True)
         ]
         guard = self._guard(stands, scenarios, stored_kwh) if stands else None
+        crowding_costs = terms.prices.buy.mean() > terms.prices.sell.mean()
+        if guard and crowding_costs and all(stand.needs_no_reserve for stand in stands):
+            guard = guard._replace(reserve_kwh=np.zeros(DAY_SLOTS))
         wear = self._context.wear_per_kwh
         wear = _USUAL_WEAR * float(np.abs(terms.prices.buy).mean()) if wear is None else wear
         wear, left_s = max(wear, _LEAST_WEAR), SLOT_S - now_s % SLOT_S
         schedule = self._horizon.solve(
-            stored_kwh, left_s, scenarios.expected, terms.prices, wear, guard
+            stored_kwh, left_s, scenarios.expected, terms.prices, wear, guard, may_trade
         )
         limits = self._context.limits
         prices = terms.prices._replace(sell=surplus_price(limits, terms.prices))
