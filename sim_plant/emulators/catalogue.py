@@ -13,7 +13,7 @@ from sim_plant.emulators.vendors.eastron import Sdm120, Sdm630
 from sim_plant.emulators.vendors.fronius import FroniusGen24
 from sim_plant.emulators.vendors.gavazzi import GavazziEm
 from sim_plant.emulators.vendors.goodwe import GoodWeEt
-from sim_plant.emulators.vendors.huawei import HuaweiSun2000
+from sim_plant.emulators.vendors.huawei import HuaweiEmma, HuaweiSun2000
 from sim_plant.emulators.vendors.kostal import KostalPlenticore
 from sim_plant.emulators.vendors.shelly import Shelly3Em, ShellyPro3Em
 from sim_plant.emulators.vendors.sigenergy import Sigenergy
@@ -48,6 +48,7 @@ MODBUS_METERS: dict[str, Callable[..., BankDevice | ChainDevice]] = {
     "eastron-sdm630": Sdm630,
     "gavazzi-em24": GavazziEm,
     "gavazzi-em340": GavazziEm,
+    "huawei-emma": HuaweiEmma,
 }
 
 MQTT_INVERTERS: dict[str, Callable[..., VictronMqtt | GenericInverter]] = {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from sim_plant.emulators.bank import Bank
-from sim_plant.emulators.bank_devices import LimitedInverter
+from sim_plant.emulators.bank_devices import BankDevice, LimitedInverter
 from sim_plant.emulators.behaviour import Behaviour, exactly
 from sim_plant.emulators.modbus_device import (
     ILLEGAL_ADDRESS,
@@ -22,6 +22,20 @@ _STOP, _CHARGE, _DISCHARGE = 0, 1, 2
 _BY_DURATION = 0
 _UNLIMITED, _ZERO_EXPORT, _IN_WATTS, _IN_PERCENT = _EXPORT_MODES = (0, 5, 6, 7)
 _EMMA_UNIT, _UNIT_BEHIND_EMMA = 0, 2
+
+
+def _emma_bank() -> Bank:
+    return Bank([Reading(31657, S32, lambda state: state.grid_w)])
+
+
+class HuaweiEmma(BankDevice):
+    """The energy manager by itself, as a meter. Import is assumed to be positive."""
+
+    units: Sequence[int] = (_EMMA_UNIT,)
+
+    def __init__(self, plant: Plant, speed: float = 1.0) -> None:
+        self._bank = _emma_bank()
+        super().__init__(plant, speed)
 
 
 class HuaweiSun2000(LimitedInverter):
@@ -43,7 +57,7 @@ class HuaweiSun2000(LimitedInverter):
         battery = plant.bucket.battery
         self._timer_fails = timer_fails
         self._ignores_grid_switch = ignores_grid_switch
-        self._emma = Bank([Reading(31657, S32, lambda state: state.grid_w)]) if emma else None
+        self._emma = _emma_bank() if emma else None
         if emma:
             self.units = (_UNIT_BEHIND_EMMA, _EMMA_UNIT)
 
