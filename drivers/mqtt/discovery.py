@@ -5,6 +5,9 @@ from importlib import metadata
 
 from controller.live.energy import COUNTERS
 from controller.live.status import Mode
+from controller.modes import InverterMode
+
+LONGEST_STATE = 255  # characters; Home Assistant rejects more
 
 _Component = dict[str, object]
 
@@ -20,6 +23,7 @@ def discovery(name: str, strategies: Sequence[str], *, controls: bool) -> _Compo
         components[key] = _sensor(key, title, "energy", "kWh") | {"state_class": "total_increasing"}
     components["reason"] = _component("sensor", "reason", "Reason")
     components["mode"] = _component("sensor", "mode", "Mode", device_class="enum", options=[*Mode])
+    components |= _of_the_inverter()
     for key, control in _controls(strategies).items():
         command = {"command_topic": f"{name}/set/{key}"}
         components[key] = control | command if controls else {"platform": control["platform"]}
@@ -38,6 +42,22 @@ def discovery(name: str, strategies: Sequence[str], *, controls: bool) -> _Compo
         "state_topic": f"{name}/state",
         "availability_topic": f"{name}/availability",
         "components": components,
+    }
+
+
+def _of_the_inverter() -> dict[str, _Component]:
+    modes = {"device_class": "enum", "options": [*InverterMode]}
+    on_or_off = "{{ 'ON' if value_json.curtailing else 'OFF' }}"
+    joined = f"{{{{ (value_json.notices | join(' '))[:{LONGEST_STATE}] }}}}"
+    return {
+        "inverter_mode": _component("sensor", "inverter_mode", "Inverter mode", **modes),
+        "writes_left": _component(
+            "sensor", "writes_left", "Writes left today", state_class="measurement"
+        ),
+        "curtailing": _component(
+            "binary_sensor", "curtailing", "Curtailing PV", value_template=on_or_off
+        ),
+        "notices": _component("sensor", "notices", "Notices", value_template=joined),
     }
 
 

@@ -11,11 +11,10 @@ from controller.errors import InputError
 from controller.live.status import Mode, Status
 from controller.ports import Clock
 from drivers.mqtt.connection import Connection
-from drivers.mqtt.discovery import discovery
+from drivers.mqtt.discovery import LONGEST_STATE, discovery
 from drivers.renewal import Renewal
 
 _PUBLISH_EVERY_S = 5.0
-_LONGEST_STATE = 255  # characters; Home Assistant rejects more
 
 log = structlog.get_logger()
 
@@ -68,7 +67,11 @@ class HomeAssistant:
             "soc_percent": seen and round(100 * seen.soc, 1),
             **{key: round(energy_kwh, 3) for key, energy_kwh in status.energy_kwh.items()},
             "mode": status.mode,
-            "reason": status.reason[:_LONGEST_STATE],
+            "reason": status.reason[:LONGEST_STATE],
+            "inverter_mode": status.inverter_mode,
+            "writes_left": status.writes_left,
+            "curtailing": status.curtailing,
+            "notices": list(status.notices),
             **self._controls.shown(),
         }
         if not self._has_pv and not state["pv_kwh"]:

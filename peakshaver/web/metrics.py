@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.live.status import Mode
+from controller.modes import InverterMode
 
 _GAUGES = {
     "grid_w": ("grid_watts", "Grid power; positive is import."),
@@ -14,6 +15,8 @@ _GAUGES = {
     "ceiling_w": ("ceiling_watts", "The mean grid power that is being defended."),
     "age_s": ("cycle_age_seconds", "Since the control loop's last cycle."),
     "healthy": ("healthy", "As /health."),
+    "writes_left": ("writes_left", "Of today's rationed writes to the inverter."),
+    "curtailing": ("curtailing", "1 while export is capped, to shed PV."),
 }
 
 
@@ -24,6 +27,11 @@ def metrics_of(status: Mapping[str, Any]) -> str:
         lines += _metric(name, "gauge", text, {"": values.get(key)})
     modes = {f'{{mode="{mode}"}}': mode == status["mode"] for mode in Mode}
     lines += _metric("mode", "gauge", "1 for the present mode.", modes)
+    in_use = status["inverter_mode"]
+    modes = {f'{{mode="{mode}"}}': mode == in_use for mode in InverterMode if in_use}
+    lines += _metric("inverter_mode", "gauge", "1 for the inverter's present mode.", modes)
+    notices = {"": len(status["notices"])}
+    lines += _metric("notices", "gauge", "Ways in which the battery is seen to do less.", notices)
     for kind in ("device", "feed"):
         each = {f'{{{kind}="{part["name"]}"}}': part["ok"] for part in status[f"{kind}s"]}
         lines += _metric(f"{kind}_up", "gauge", f"Whether the {kind} works.", each)

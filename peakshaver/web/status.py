@@ -20,6 +20,7 @@ def status_of(board: Board, notice: Notice) -> dict[str, Any]:
     seen = None if stale else status.snapshot
     pv_w = seen.pv_w if seen else None
     devices = _devices(notice, separate_meter=site.meter is not None)
+    rationed = status.writes_left is not None
     return {
         "time": format_instant(notice.now_s, site.zone),
         "age_s": round(notice.age_s, 1),
@@ -29,6 +30,11 @@ def status_of(board: Board, notice: Notice) -> dict[str, Any]:
         "healthy": not stale and status.mode in _AS_INTENDED and not status.faults,
         "mode": status.mode,
         "reason": status.reason,
+        "inverter_mode": None if stale else status.inverter_mode,
+        "writes_left": status.writes_left,
+        "writes_allowed": site.inverter.flash_writes_per_day if rationed else None,
+        "curtailing": status.curtailing,
+        "notices": list(status.notices),
         "grid_w": seen and round(seen.grid_w),
         "battery_w": seen and round(seen.battery_w),
         "pv_w": None if pv_w is None else round(pv_w),

@@ -8,7 +8,7 @@ import pytest
 from sim_plant.emulators.mqtt_bridge import MqttBridge
 from tests.support.brokers import broker  # noqa: F401
 from tests.support.command import COMMAND
-from tests.support.rig import Rig, ScriptedHouse, inverter_table, site_values
+from tests.support.rig import Rig, ScriptedHouse, default_table, inverter_table, site_values
 from tests.support.site_file import write_site
 from tests.support.waiting import until
 
@@ -56,7 +56,7 @@ async def test_discovery_states_and_counters(tmp_path, broker):  # noqa: F811
     assert config["device"]["identifiers"] == ["peakshaver"]
     assert config["origin"]["name"] == "peakshaver"
     sensors = {key: part for key, part in config["components"].items() if "unique_id" in part}
-    assert {part["platform"] for part in sensors.values()} == {"sensor"}
+    assert {part["platform"] for part in sensors.values()} == {"sensor", "binary_sensor"}
     assert all(set(sensors) <= set(state) for state in states)
     energy = {
         "device_class": "energy",
@@ -74,6 +74,22 @@ async def test_discovery_states_and_counters(tmp_path, broker):  # noqa: F811
     counter = [state["import_kwh"] for state in states]
     assert counter == sorted(counter)
     assert {state["grid_w"] for state in states if state["mode"] == "handed back"} >= {None}
+
+
+async def test_a_rationed_inverter_shows_its_mode_and_its_writes(tmp_path, broker):  # noqa: F811
+    tables = {"inverter": default_table("fronius-gen24"), "strategy": {"name": "self-consumption"}}
+    async with listening(tmp_path, broker, controls=True, **tables) as (listener, rig):
+        listener.send(60, "peakshaver/set/reserve_percent", "60")  # above its charge
+        await rig.bed.run(120)
+    at_first, at_last = listener.states[5], listener.states[-1]
+    left_alone = {"inverter_mode": "own", "writes_left": 100, "curtailing": False}
+    assert left_alone.items() <= at_first.items()
+    assert at_first["notices"] == ["The inverter does not discharge below 5%."]
+    assert at_last["inverter_mode"] == "keep"
+    assert 90 < at_last["writes_left"] < 100
+    components = json.loads(listener.heard[CONFIG][0])["components"]
+    assert {"own", "keep"} <= set(components["inverter_mode"]["options"])
+    assert components["writes_left"]["value_template"] == "{{ value_json.writes_left }}"
 
 
 async def test_controls_act_are_checked_and_outlast_a_restart(tmp_path, broker):  # noqa: F811

@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 from playwright.async_api import expect
 
+from controller.modes import InverterMode
 from peakshaver.reports.drawing import thinned
+from sim_plant.installation import Installation
 from tests.support.browser import PHONE, fits_its_window, needs_a_browser, opened
 from tests.support.command import COMMAND, peakshaver, refusal
+from tests.support.rig import default_table
 from tests.support.served import TOKEN, served
 from tests.support.tariffs import Days, meter_file, tariff_file
 
@@ -32,6 +35,7 @@ async def test_the_live_page(tmp_path):
         await expect(page.locator("#house")).to_have_text(re.compile(r"2\.[45]\d kW"))
         await expect(page.locator("#reason")).to_contain_text("Keeping the grid under 1000 W")
         await expect(page.locator("#saving")).to_contain_text("has saved")
+        await expect(page.locator("#writes")).to_be_hidden()
         await drawn(page, 3)
         assert await fits_its_window(page)
         rig.net_w = -1800
@@ -50,7 +54,7 @@ async def test_the_live_page(tmp_path):
         await page.fill("#token", "a-wrong-token")
         await page.click("#pause")
         await expect(page.locator("#control-result")).to_contain_text("missing or wrong")
-        assert rig.plant.steered
+        assert not rig.bed.service.paused
         await page.fill("#token", TOKEN)
         await page.click("#pause")
         await expect(page.locator("#banner")).to_contain_text("Paused")
@@ -60,6 +64,33 @@ async def test_the_live_page(tmp_path):
         rig.bed.service.stop()
         await expect(page.locator("#banner")).to_contain_text("no contact with peakshaver")
         await expect(page.locator("#house")).to_have_text("\u2013")
+
+
+@needs_a_browser
+async def test_the_page_shows_the_inverters_mode_writes_and_notices(tmp_path):
+    tables = {
+        "inverter": default_table("fronius-gen24"),
+        "strategy": {"name": "self-consumption"},
+        "installation": Installation(floor_soc=0.45),
+    }
+    async with served(tmp_path, soc=0.45, **tables) as rig, opened(rig.url, **PHONE) as page:
+        label = page.locator("#inverter-mode")
+        await expect(label).to_contain_text("Under its own control")
+        await expect(page.locator("#writes")).to_contain_text("100 of 100 writes left today")
+        await expect(page.locator("#notices")).to_contain_text("does not discharge below 45%")
+        await expect(page.locator("#curtailing")).to_be_hidden()
+        assert await fits_its_window(page)
+
+        status = await (await page.request.get(f"{rig.url}/api/status")).json()
+        await page.route("**/api/status", lambda route: route.fulfill(json=status))
+        status |= {"curtailing": True}
+        for mode in InverterMode:
+            status |= {"inverter_mode": mode, "notices": [f"{mode}: {HOSTILE}"]}
+            await page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+            await expect(page.locator("#notices")).to_have_text(f"{mode}: {HOSTILE}")
+            assert "not known" not in await label.text_content()
+        await expect(page.locator("#curtailing")).to_be_visible()
+        assert page.errors == []
 
 
 @needs_a_browser

@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.errors import InputError
 from peakshaver.web import routes
+from tests.support.rig import default_table
 from tests.support.served import TOKEN, served
 
 OWNER = {"Authorization": f"Bearer {TOKEN}"}
@@ -27,6 +28,50 @@ async def status_when(rig, holds):
         while not holds(status := (await ask(rig, "/api/status"))[1]):  # noqa: ASYNC110
             await asyncio.sleep(0.02)
     return status
+
+
+async def metrics(rig):
+    """By name, with the values of any labels."""
+    families = text_string_to_metric_families((await ask(rig, "/metrics"))[1])
+    return {
+        ":".join([sample.name.removeprefix("peakshaver_"), *sample.labels.values()]): sample.value
+        for family in families
+        for sample in family.samples
+    }
+
+
+async def test_a_rationed_inverter_left_alone_shows_its_own_control_and_all_its_writes(tmp_path):
+    inverter = default_table("sunspec", flash_writes_per_day=80)
+    tables = {"inverter": inverter, "strategy": {"name": "self-consumption"}}
+    async with served(tmp_path, **tables) as rig:
+        status = await status_when(rig, lambda status: status["mode"] == "controlling")
+        samples = await metrics(rig)
+    keys = ("inverter_mode", "writes_left", "writes_allowed", "curtailing", "notices")
+    assert [status[key] for key in keys] == ["own", 80, 80, False, []]
+    keys = ("inverter_mode:own", "inverter_mode:keep", "writes_left", "curtailing", "notices")
+    assert [samples[key] for key in keys] == [1, 0, 80, 0, 0]
+
+
+async def test_free_writes_are_not_counted_and_a_lost_inverter_has_no_mode(tmp_path):
+    async with served(tmp_path, inverter=default_table("kostal-plenticore")) as rig:
+        status = await status_when(rig, lambda status: status["inverter_mode"] == "discharge")
+        assert (status["writes_left"], status["writes_allowed"]) == (None, None)
+        samples = await metrics(rig)
+        assert samples["inverter_mode:discharge"] == 1
+        assert "writes_left" not in samples
+
+        rig.device.faults.silent = True
+        status = await status_when(rig, lambda status: status["mode"] == "hand-back pending")
+        assert status["inverter_mode"] is None
+        assert "inverter_mode:own" not in await metrics(rig)
+        rig.device.faults.silent = False
+
+
+async def test_the_inverters_own_floor_is_a_notice(tmp_path):
+    async with served(tmp_path, inverter=default_table("fronius-gen24")) as rig:
+        status = await status_when(rig, lambda status: status["notices"])
+        assert status["notices"] == ["The inverter does not discharge below 5%."]
+        assert (await metrics(rig))["notices"] == 1
 
 
 async def test_status_metrics_and_health_follow_a_fault(tmp_path):

@@ -42,6 +42,17 @@ function repeat(work, everyMs) {
     "paused": ["warn", "Paused: the battery is under its own control"],
     "dry run": ["warn", "Dry run: nothing is sent to the battery"],
   };
+  const INVERTER_MODES = {
+    own: "Under its own control: it stores surplus PV and supplies the house.",
+    reserve: "Keeping the battery's charge for later, or for a power cut.",
+    keep: "Keeping the battery's charge for later. Surplus PV is still stored.",
+    capped: "Storing surplus PV and supplying the house, at a limited power.",
+    import_limit: "Storing surplus PV, and discharging only to shave peaks.",
+    target: "Holding the grid at a set power.",
+    hold: "Resting the battery.",
+    charge: "Charging the battery at a set power.",
+    discharge: "Discharging the battery at a set power.",
+  };
   let lastHeard = null;
 
   function banner(level, text) {
@@ -64,6 +75,15 @@ function repeat(work, everyMs) {
     show("battery", soc === null ? "–" : `${Math.round(100 * soc)}%`);
     const doing = direction(battery_w, "charging", "discharging");
     show("battery-note", doing.endsWith("charging") ? `${doing} at ${power(battery_w)}` : doing);
+  }
+
+  function showInverter({ inverter_mode, writes_left, writes_allowed, curtailing, notices }) {
+    show("inverter-mode", INVERTER_MODES[inverter_mode] ?? "Its mode is not known.");
+    byId("curtailing").hidden = !curtailing;
+    byId("notices").hidden = !notices.length;
+    byId("notices").replaceChildren(...notices.map((notice) => element("p", notice)));
+    byId("writes").hidden = writes_left === null;
+    show("writes", `${writes_left} of ${writes_allowed} writes left today. Changes to its settings are rationed, to spare its memory.`);
   }
 
   function showBudget(budget) {
@@ -93,6 +113,7 @@ function repeat(work, everyMs) {
     show("mode", `${status.mode} · ${status.strategy} · ${status.time.slice(0, 19).replace("T", " ")}`);
     show("reason", sentence(status.reason));
     showReadings(status);
+    showInverter(status);
     showBudget(status.budget);
     showHealth(status);
     const troubled = [...status.devices, ...status.feeds].find((part) => part.ok === false);
@@ -110,6 +131,7 @@ function repeat(work, everyMs) {
       document.body.classList.add("stale");
       show("mode", "no contact");
       showReadings({ grid_w: null, house_w: null, pv_w: null, battery_w: null, soc: null });
+      showInverter({ inverter_mode: null, writes_left: null, curtailing: false, notices: [] });
       banner("bad", `Stale: there is no contact with peakshaver${lastHeard ? ` since ${clockTime(lastHeard)}` : ""}.`);
     }
     return true;
