@@ -38,7 +38,8 @@ def check(
     configure_logging()
     if not json:
         for device in site.devices:
-            print(describe(f"{device.ROLE.capitalize()} over {device.via}", device.described))
+            role = f"{device.ROLE.capitalize()} over {device.via}"
+            print(describe(role, device.described, site if device is site.inverter else None))
         print(f"{'grid W':>10}{'battery W':>12}{'PV W':>10}{'SOC':>8}   (+ is import, and charge)")
     latest, findings = asyncio.run(_run(site, seconds, pulse=pulse, quiet=json))
     ready = all(finding.level != "problem" for finding in findings)

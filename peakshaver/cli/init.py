@@ -18,6 +18,7 @@ from peakshaver.settings.web import USUAL_PORT
 
 if TYPE_CHECKING:
     from drivers.profiles import Role
+    from peakshaver.settings.site import Site
 
 _Answer = TypeVar("_Answer", str, float)
 _Text = str | None
@@ -42,11 +43,18 @@ def init(
     timezone: options.Timezone = None,
     state_dir: Annotated[_Text, typer.Option(help="[default: state, beside the file]")] = None,
     accept_no_watchdog: Annotated[
-        bool, typer.Option("--accept-no-watchdog", help="Control an inverter that has none.")
+        bool, typer.Option("--accept-no-watchdog", help="Allow modes that outlive the gateway.")
     ] = False,
     treat_unknown_storage_as_ram: Annotated[
         bool, typer.Option("--treat-unknown-storage-as-ram", help="Lift the flash write budget.")
     ] = False,
+    backup_power: Annotated[
+        bool | None,
+        typer.Option(
+            "--backup-power/--no-backup-power",
+            help="Whether the battery supplies the house in a power cut.",
+        ),
+    ] = None,
 ) -> None:
     """Write a site file. On a terminal it asks for what the flags leave out."""
     from peakshaver import risks
@@ -81,17 +89,12 @@ def init(
     if tariff:
         values["tariff"] = {"name": _as_written(tariff)}
     site = validated(Site, values, _flag_name)
-    settings = site.inverter
-    if settings.needs_consent and (
-        accept_no_watchdog
-        or _agrees(risks.watchdog_risk(settings), "Control it all the same?", asking)
-    ):
-        inverter["accept_no_watchdog"] = True
-    if settings.on_a_budget and (
-        treat_unknown_storage_as_ram
-        or _agrees(risks.flash_risk(settings), "Lift that limit, at your own risk?", asking)
-    ):
-        inverter["treat_unknown_storage_as_ram"] = True
+    if backup_power is None and risks.binds_in_power_cut(site.inverter):
+        backup_power = _ask_backup_power(asking)
+    if backup_power is not None:
+        inverter["backup_power"] = backup_power
+        site = validated(Site, values, _flag_name)
+    inverter |= _risks_taken(site, accept_no_watchdog, treat_unknown_storage_as_ram, asking)
     with replacing(site_file) as file:
         file.write(site_text(values))
     if (
@@ -99,7 +102,7 @@ def init(
         or site.battery.capacity_kwh >= _SURELY_WATTS_FROM
     ):
         print("\nThat is a very large battery. The file is in kWh and kW, not Wh and W.")
-    if settings.needs_consent and "accept_no_watchdog" not in inverter:
+    if site.inverter.needs_consent and "accept_no_watchdog" not in inverter:
         print(
             "\nUntil accept_no_watchdog = true stands under [inverter], only a dry run will start."
         )
@@ -179,9 +182,42 @@ def _positive(text: str) -> float:
     return number
 
 
+def _ask_backup_power(asking: bool) -> bool | None:
+    if asking:
+        return typer.confirm("Does the battery supply the house in a power cut?")
+    _tell(
+        "Some of this inverter's modes still bind in a power cut. If the battery supplies the"
+        " house then, set backup_power = true under [inverter]."
+    )
+    return None
+
+
+def _risks_taken(site: "Site", consent: bool, as_ram: bool, asking: bool) -> dict[str, bool]:
+    """The keys that the owner agrees to, by a flag or when asked."""
+    from peakshaver import risks
+
+    inverter, taken = site.inverter, {}
+    if reserve := risks.lasting_reserve(inverter, site.choices):
+        _tell(reserve)
+    if inverter.needs_consent:
+        risk = risks.watchdog_risk(inverter)
+        taken["accept_no_watchdog"] = consent or _agrees(risk, "Control it all the same?", asking)
+    elif unused := risks.unused_modes(inverter, site.choices):
+        taken["accept_no_watchdog"] = consent or _agrees(unused, "Use those modes too?", asking)
+    if inverter.on_a_budget:
+        taken["treat_unknown_storage_as_ram"] = as_ram or _agrees(
+            risks.flash_risk(inverter), "Lift that limit, at your own risk?", asking
+        )
+    return {key: True for key, agreed in taken.items() if agreed}
+
+
 def _agrees(risk: str, question: str, asking: bool) -> bool:
-    print(f"\n{textwrap.fill(risk, 100)}")
+    _tell(risk)
     return asking and typer.confirm(question)
+
+
+def _tell(text: str) -> None:
+    print(f"\n{textwrap.fill(text, 100)}")
 
 
 def _machines_zone() -> str | None:

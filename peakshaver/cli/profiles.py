@@ -1,40 +1,68 @@
 """`peakshaver profiles`."""
 
 import textwrap
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from controller.errors import InputError
+from controller.modes import Command, InverterMode
 from controller.spelling import unknown_name
 
 if TYPE_CHECKING:
+    from drivers.choices import Choices
+    from drivers.device_settings import InverterSettings
+    from drivers.profiles.modbus_schema import Storage
     from drivers.profiles.schema import Profile
+    from peakshaver.settings.site import Site
+
+_MEANINGS = {
+    InverterMode.OWN: "self-consumption",
+    InverterMode.RESERVE: "a raised reserve",
+    InverterMode.KEEP: "no discharge",
+    InverterMode.CAPPED: "limited power",
+    InverterMode.IMPORT_LIMIT: "peaks only",
+    InverterMode.TARGET: "a set grid power",
+    InverterMode.HOLD: "at rest",
+    InverterMode.CHARGE: "a set power",
+    InverterMode.DISCHARGE: "a set power",
+}
+_STORAGE = {"ram": "RAM", "flash": "flash", "unknown": "not known"}
+_WIDTH = 100
 
 
 def profiles(
-    name: Annotated[str | None, typer.Argument(help="A profile to describe.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="A profile to describe, or a .toml file of your own.")
+    ] = None,
 ) -> None:
     """List the inverters and meters that peakshaver knows, or describe one."""
     from drivers.profiles import built_in, inverter_profile, meter_profile
+    from drivers.user_toml import is_file_name
     from peakshaver.risks import UNTRIED
 
-    known: dict[str, dict[str, Profile]] = {
-        "Inverter": {each: inverter_profile(each) for each in built_in("inverter")},
-        "Meter": {each: meter_profile(each) for each in built_in("meter")},
-    }
+    inverters, meters = built_in("inverter"), built_in("meter")
     if name is None:
-        for role, by_name in known.items():
-            print(f"{role}s", *(f"  {n:<20}{p.title}" for n, p in by_name.items()), "", sep="\n")
-        print(UNTRIED)
+        print("Inverters", *(f"  {n:<20}{inverter_profile(n).title}" for n in inverters), sep="\n")
+        print("\nMeters", *(f"  {n:<20}{meter_profile(n).title}" for n in meters), sep="\n")
+        print(f"\n{UNTRIED}")
         return
-    found = [describe(role, by_name[name]) for role, by_name in known.items() if name in by_name]
+    if is_file_name(name):
+        (meters if _is_a_meter(name) else inverters).append(name)
+    found = []
+    if name in inverters:
+        found.append(describe("Inverter", inverter_profile(name), _on_default_settings(name)))
+    if name in meters:
+        found.append(describe("Meter", meter_profile(name)))
     if not found:
-        raise InputError(unknown_name("profile", name, {**known["Inverter"], **known["Meter"]}))
+        raise InputError(unknown_name("profile", name, dict.fromkeys([*inverters, *meters])))
     print("\n".join(found), end="")
 
 
-def describe(role: str, profile: "Profile") -> str:
+def describe(role: str, profile: "Profile", site: "Site | None" = None) -> str:
+    """With a site, also the modes that its inverter has there."""
     lines = [f"{role}: {profile.title}", "  This profile has not been tried on physical hardware."]
     for label, sentences in (
         ("Set-up", profile.setup),
@@ -43,7 +71,120 @@ def describe(role: str, profile: "Profile") -> str:
     ):
         for index, sentence in enumerate(sentences):
             first = f"  {label + ':' if index == 0 else '':<11}- "
-            lines.append(
-                textwrap.fill(sentence, 100, initial_indent=first, subsequent_indent=" " * 15)
-            )
+            lines.append(_hanging(first, sentence))
+    if site and site.inverter.via == "mqtt" and not site.inverter.mqtt.command:
+        lines.append("  Its modes follow from the site file: `peakshaver check` lists them.")
+    elif site:
+        lines += ["", *_mode_table(site.inverter, site.choices), ""]
+        lines += [_hanging("  ", remark) for remark in _remarks(site.inverter, site.choices)]
     return "\n".join(lines) + "\n"
+
+
+def _is_a_meter(path: str) -> bool:
+    from drivers.profiles import meter_profile
+
+    try:
+        profile = meter_profile(path)
+    except InputError:
+        return False  # reading it as an inverter names the mistake, if there is one
+    modbus, mqtt = profile.modbus, profile.mqtt
+    if modbus and (modbus.sunspec or modbus.control or modbus.readings.battery_w):
+        return False
+    return not (mqtt and (mqtt.command or mqtt.battery_w))
+
+
+def _on_default_settings(name: str) -> "Site":
+    """Not validated, since it has no address. The battery's size does not change the modes."""
+    from drivers.device_settings import InverterSettings
+    from peakshaver.settings.battery import BatterySettings
+    from peakshaver.settings.site import Site
+
+    return Site.model_construct(
+        timezone="UTC",
+        battery=BatterySettings(capacity_kwh=10, power_kw=5),
+        inverter=InverterSettings.model_construct(profile=name),
+    )
+
+
+def _mode_table(inverter: "InverterSettings", choices: "Choices") -> Iterator[str]:
+    from peakshaver import risks
+
+    consenting = replace(choices, accept_no_watchdog=True)
+    widest = replace(consenting, has_backup=True)
+    modes = risks.abilities_of(inverter, widest).modes
+    without_backup = risks.abilities_of(inverter, replace(consenting, has_backup=False)).modes
+    needing_consent = risks.modes_needing_consent(inverter, widest)
+    yield _row("Mode", "Writes go to", "If the gateway dies", "Notes")
+    for mode in (mode for mode in InverterMode if mode in modes):
+        notes = {
+            "caps PV": modes[mode].caps_pv,
+            "binds in a power cut": modes[mode].binds_in_power_cut,
+            "only with backup_power": mode not in without_backup,
+            "needs accept_no_watchdog": mode in needing_consent and mode is not InverterMode.OWN,
+        }
+        fate = "carries on" if mode is InverterMode.OWN else "stays"
+        if choices.lapses(mode):
+            fate = f"lapses in {risks.duration(choices.watchdog_s)}"
+        yield _row(
+            f"{mode}: {_MEANINGS[mode]}",
+            _places(_storage_of(mode, inverter, choices)),
+            fate,
+            "; ".join(note for note, holds in notes.items() if holds),
+        )
+
+
+def _storage_of(
+    mode: InverterMode, inverter: "InverterSettings", choices: "Choices"
+) -> "list[Storage]":
+    from drivers.modbus.steps import StepEncoder
+
+    modbus = inverter.described.modbus
+    if inverter.via == "mqtt" or not modbus or not modbus.control:
+        return inverter.command_storage
+    steps = StepEncoder(modbus.points, modbus.control, choices).steps_of(Command(mode))
+    return modbus.storage_of([step for step in steps if step not in modbus.control.take])
+
+
+def _remarks(inverter: "InverterSettings", choices: "Choices") -> Iterator[str]:
+    from drivers.abilities import profiled_abilities
+    from peakshaver import risks
+
+    modbus = None if inverter.via == "mqtt" else inverter.described.modbus
+    if choices.rationed:
+        yield f"Writes are rationed to {inverter.flash_writes_per_day} a day."
+    if (shorter_s := replace(choices, has_backup=True).watchdog_s) != choices.watchdog_s:
+        yield f"With backup_power, a mode lapses in {risks.duration(shorter_s)}."
+    if lapse_s := risks.abilities_of(inverter, choices).lapse_s:
+        yield f"On the way back to its own control the battery rests for {risks.duration(lapse_s)}."
+    if modbus and modbus.sunspec:
+        yield (
+            "These are the modes of SunSpec model 124; model 704 has only own, hold, charge and"
+            " discharge. An inverter that lacks the timer needs accept_no_watchdog."
+        )
+    if modbus and modbus.control and (first := [*modbus.control.enter, *modbus.control.take]):
+        yield f"Writes for taking control go to: {_places(modbus.storage_of(first))}."
+    if modbus and (older := modbus.older_control):
+        modes = profiled_abilities(modbus.points, older, replace(choices, accept_no_watchdog=True))
+        timed = any("watchdog_s" in step.values() for step in older.steps)
+        own_timer = ", with a time-out of its own" * (bool(choices.watchdog) and not timed)
+        yield f"Older firmware has {', '.join(modes.modes)}{own_timer}."
+    if modbus and modbus.control and inverter.can_cap_export:
+        yield (
+            "It can curtail PV, with curtail_pv. That stays if the gateway dies."
+            f" Its writes go to: {_places(modbus.storage_of(modbus.control.no_export))}."
+        )
+    else:
+        yield "It cannot curtail PV with this profile."
+
+
+def _places(storages: "list[Storage]") -> str:
+    return ", ".join(words for storage, words in _STORAGE.items() if storage in storages)
+
+
+def _row(mode: str, storage: str, fate: str, notes: str) -> str:
+    start = f"  {mode:<26} {storage:<15} {fate:<20} "
+    return _hanging(start, notes) or start.rstrip()
+
+
+def _hanging(start: str, text: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=start, subsequent_indent=" " * len(start))

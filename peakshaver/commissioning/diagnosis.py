@@ -84,3 +84,6 @@ def site_risks(site: Site) -> Iterator[Finding]:
         yield Finding("problem", risks.consent_missing(site.inverter))
     if site.inverter.on_a_budget:
         yield Finding("warning", risks.budget_applies(site.inverter))
+    for risk in (risks.unused_modes, risks.lasting_reserve):
+        if text := risk(site.inverter, site.choices):
+            yield Finding("warning", text)

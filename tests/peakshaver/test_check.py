@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from drivers.profiles import built_in
@@ -81,6 +83,41 @@ async def test_risks_and_ratings(tmp_path):
     assert (consent.level, flash.level) == ("problem", "warning")
     assert "does not end a hold by itself" in consent.text
     assert "treat_unknown_storage_as_ram" in flash.text
+
+
+@pytest.mark.parametrize("profile", ["sungrow-sh", "solaredge"])
+async def test_what_consent_would_bring_and_cost(tmp_path, profile):
+    rig = rig_for(tmp_path, profile, flicker_w=2)
+    (found,) = await findings(rig, seconds=20, accept_no_watchdog=False)
+    assert found.startswith("warning: This inverter has modes that it does not end by itself")
+    for words in ("(keep, capped)", "fewer writes", "not supply the house"):
+        assert words in found
+
+
+@pytest.mark.parametrize(
+    ("profile", "backup_power", "told"),
+    [("fronius-gen24", True, True), ("fronius-gen24", False, False), ("sungrow-sh", True, False)],
+)
+async def test_a_raised_reserve_outlives_the_gateway(tmp_path, profile, backup_power, told):
+    rig = rig_for(tmp_path, profile, flicker_w=2)
+    found = await findings(rig, backup_power=backup_power, treat_unknown_storage_as_ram=False)
+    assert any("raised reserve outlives a dead gateway" in text for text in found) == told
+
+
+@pytest.mark.parametrize(
+    ("profile", "backup_power", "stands"),
+    [
+        ("fronius-gen24", False, ["1 h"]),
+        ("fronius-gen24", True, ["10 min"]),
+        ("sungrow-sh", False, []),  # its heartbeat is RAM, so the time-out stays short
+        ("goodwe-et", False, []),
+    ],
+)
+async def test_how_long_a_rationed_command_stands(tmp_path, profile, backup_power, stands):
+    rig = rig_for(tmp_path, profile, flicker_w=2)
+    found = await findings(rig, backup_power=backup_power, treat_unknown_storage_as_ram=False)
+    (flash,) = [text for text in found if "some tens of writes a day" in text]
+    assert re.findall("stands for up to (.*) if the gateway dies", flash) == stands
 
 
 async def pulse(rig, **mistakes):

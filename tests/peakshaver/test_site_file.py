@@ -62,6 +62,10 @@ def test_under_systemd_the_state_goes_to_its_directory(tmp_path, monkeypatch):
         ('"sunspec"', '"sun-spec"', "Did you mean 'sunspec'?"),
         ('"sunspec"', "\u201csunspec\u201d", "curly quotes"),
         ("Europe/London", "Europe", "timezone: unknown time zone 'Europe'."),
+        ("= 1502", '= 1502\nbackup_power = "yes"', "[inverter] backup_power should be"),
+        ("= 8", "= 8\nbackup_power = true", "It belongs under [inverter]."),
+        ("= 8", "= 8\nfull_charge_days = 366", "full_charge_days should be less than or equal"),
+        ("= 8", "= 8\ncurtail_pv = true", "It belongs under [limits]."),
         ("= 1000", "= 1000\n[loop]\npoll_s = 20\nstale_s = 10", "longer than poll_s"),
     ],
 )
