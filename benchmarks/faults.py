@@ -2,24 +2,29 @@
 
 import asyncio
 import logging
+import os
 import random
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.setting import START_S, site_with
+from benchmarks.cases import chosen_profiles
+from benchmarks.setting import START_S, TINY, site_with
 from controller.live.status import Mode
 from controller.local_time import DAY_S
+from drivers.device_settings import InverterSettings
 from peakshaver.logs import configure_logging
 from peakshaver.settings.site import Site
-from peakshaver.testbed.bed import BedClock, Testbed
+from peakshaver.testbed.bed import Testbed
 from peakshaver.testbed.faults import Fault, faults_of
 from peakshaver.testbed.referee import Referee
+from peakshaver.testbed.trial import QuickClock
 from sim_plant.bucket import Bucket
 from sim_plant.houses.synthetic import SyntheticHouse
 from sim_plant.plant import Delays, Plant
 
-_DAYS = 30
+_DAYS = 1 if TINY else int(os.environ.get("DAYS", 30))
 _MEAN_CALM_S = 7200
 _LASTING_S = (5, 600)
 _TABLES = {
@@ -30,22 +35,26 @@ _TABLES = {
 
 def main() -> None:
     configure_logging(logging.CRITICAL)
-    for profile, lifted in (
-        ("solax", False),
-        ("sma", False),
-        ("huawei-sun2000", False),
-        ("goodwe-et", True),
-    ):
-        with TemporaryDirectory() as state_dir:
-            month = _Month(site_with(profile, lifted=lifted, **_TABLES), Path(state_dir))
-            asyncio.run(month.run())
-        print(f"{profile}{', budget lifted' * lifted}: {month.summary()}", flush=True)
+    profiles = chosen_profiles()
+    with ProcessPoolExecutor(2) as pool:
+        for profile, summary in zip(profiles, pool.map(_month_on, profiles), strict=True):
+            print(f"{profile}: {summary}", flush=True)
+
+
+def _month_on(profile: str) -> str:
+    inverter = InverterSettings(profile=profile, host="127.0.0.1")
+    inverter = inverter.model_copy(update={"accept_no_watchdog": inverter.needs_consent})
+    site = site_with(profile, **_TABLES).model_copy(update={"inverter": inverter})
+    with TemporaryDirectory() as state_dir:
+        month = _Month(site, Path(state_dir))
+        asyncio.run(month.run())
+    return month.summary()
 
 
 class _Month:
     def __init__(self, site: Site, state_dir: Path) -> None:
         self._random, self._faults = random.Random(1), list(faults_of(site))
-        self._clock = clock = BedClock(START_S)
+        self._clock = clock = QuickClock(START_S)
         bucket = Bucket(site.battery.build())
         house = SyntheticHouse(2, pv_peak_w=4000)
         plant = Plant(house, bucket, clock.true_time, Delays(), flicker_w=2)

@@ -74,7 +74,7 @@ def window_abilities(choices: Choices, *, has_reserve: bool = True) -> Abilities
     modes = _traits(_WINDOW_WRITES, choices, lambda mode: (_WINDOW_WRITES[mode], renewal))
     for mode in (InverterMode.CHARGE, InverterMode.DISCHARGE):
         modes[mode] = modes[mode]._replace(may_be_one_sided=True)
-    if has_reserve and choices.rationed and choices.has_backup:
+    if has_reserve and choices.has_backup:
         modes[InverterMode.RESERVE] = Traits(writes=1.0)
     return Abilities(modes, choices.rationed, WINDOW_HAND_BACK_WRITES)
 

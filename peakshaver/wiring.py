@@ -9,6 +9,7 @@ from typing import NamedTuple
 from controller.daylight import Daylight
 from controller.decider import PLAN_S, Decider
 from controller.limits import limits_of
+from controller.live.floor_note import FloorNote
 from controller.live.handover import Handover
 from controller.live.pilot import Pilot
 from controller.live.recorder import Recorder
@@ -101,18 +102,20 @@ def build_service(
     dry_run: bool = False,
 ) -> Service:
     pace = site.pace
+    watches = Watches(pace, site.usable_battery(), has_backup=site.choices.has_backup)
     return Service(
         sensors=build_sensors(site, devices, clock),
         pilot=Pilot(
             partial(build_decider, site, knowledge, worker),
             site.follower(),
-            Watches(pace, site.usable_battery(), has_backup=site.choices.has_backup),
+            watches,
             devices.inverter,
         ),
         handover=None if dry_run else build_handover(site, devices, store),
         recorder=Recorder(
             knowledge.history, knowledge.accounts, store, clock, pace.stale_s + pace.poll_s
         ),
+        floor_note=FloorNote(watches.battery, store, clock),
         clock=clock,
         supervisor=supervisor,
         pace=pace,

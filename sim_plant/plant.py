@@ -90,7 +90,7 @@ class Plant:
         self._shown_s, self._shown = math.nan, State(math.nan, math.nan, math.nan, math.nan)
 
         self._owners_mode = self._commanded = self._after_lapse = OWN_CONTROL
-        self._ignores_commands = False
+        self.ignores_commands = False
         self._pending: deque[tuple[float, OperatingMode]] = deque()
         self._lapses_s = math.inf
         self._ideal_site = _is_ideal(installation)
@@ -105,7 +105,7 @@ class Plant:
     @property
     def obeying(self) -> bool:
         """Whether the battery was following a command when the plant last moved."""
-        following = self._commanded is not OWN_CONTROL and not self._ignores_commands
+        following = self._commanded is not OWN_CONTROL and not self.ignores_commands
         return following and not self._power_cut
 
     @property
@@ -140,7 +140,7 @@ class Plant:
     def ignore_commands(self, ignore: bool) -> None:
         """Commands stay in force and lapse as usual, but the battery does not follow them."""
         self.advance()
-        self._ignores_commands = ignore
+        self.ignores_commands = ignore
         self._choose_mode()
 
     def steer(self, rule: Rule, lapse_after_s: float = math.inf, then: Rule = own_control) -> None:
@@ -186,7 +186,7 @@ class Plant:
         self._choose_mode()
 
     def _choose_mode(self) -> None:
-        own = self._commanded is OWN_CONTROL or self._ignores_commands
+        own = self._commanded is OWN_CONTROL or self.ignores_commands
         self._mode = self._owners_mode if own else self._commanded
         self._ideal = self._ideal_site and not self._power_cut and self._mode.battery_only
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.decider import Decider
 from controller.limits import Limits
-from controller.modes import OWN, Abilities, Command, InverterMode, forced
+from controller.modes import OWN, RESERVE_STEP, Abilities, Command, InverterMode, forced
 
 
 class Situation(NamedTuple):
@@ -39,11 +39,13 @@ class Follower(ABC):
         self.standing = OWN
         self.note = ""
         """Why the plan is not being followed, if that needs saying."""
+        self.cannot_keep_the_limits = False
+        """For want of writes."""
         self._timing = timing
 
     def interrupt(self) -> None:
         """The inverter is back under its own control."""
-        self.standing = OWN
+        self.standing, self.cannot_keep_the_limits = OWN, False
 
     @abstractmethod
     def follow(
@@ -67,6 +69,14 @@ class Follower(ABC):
 def usable(mode: InverterMode, seen: Situation, abilities: Abilities) -> bool:
     traits = abilities.modes.get(mode)
     return traits is not None and (seen.dark or not traits.caps_pv)
+
+
+def reserve_here(seen: Situation, limits: Limits) -> Command:
+    """A reserve at the present charge, or at the site's own minimum if that is within a step."""
+    floor_soc = math.floor(seen.soc / RESERVE_STEP + 1e-6) * RESERVE_STEP
+    if abs(seen.soc - limits.min_soc) < RESERVE_STEP:
+        floor_soc = limits.min_soc
+    return Command(InverterMode.RESERVE, floor_soc=floor_soc)
 
 
 def at_power(power_w: float, seen: Situation, abilities: Abilities) -> Command | None:

@@ -5,8 +5,8 @@ from controller.follower.exact import ExactFollower
 from controller.follower.rationed import RationedFollower
 
 
-def follower_for(timing: Timing, writes_per_day: int | None, *, has_backup: bool) -> Follower:
+def follower_for(timing: Timing, writes_per_day: int | None) -> Follower:
     """`writes_per_day` is None where writes are free."""
     if writes_per_day is None:
         return ExactFollower(timing)
-    return RationedFollower(timing, writes_per_day, has_backup=has_backup)
+    return RationedFollower(timing, writes_per_day)

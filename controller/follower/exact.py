@@ -2,16 +2,18 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import structlog
 
 from controller.decider import Decider
-from controller.follower.base import Follower, Situation, Timing, at_power, usable
+from controller.follower.base import Follower, Situation, Timing, at_power, reserve_here, usable
 from controller.limits import Limits, limited_w
-from controller.modes import FORCED, KEEP, OWN, Abilities, Command, InverterMode
+from controller.modes import FORCED, KEEP, OWN, RESERVE_STEP, Abilities, Command, InverterMode
 
 _SAME_W = 0.5
 _PROBE_W = 100.0
+_NEXT_TO_NOTHING = 0.02  # of rated power
 
 # An inverter's own control answers the house before we see it. It is not left to do so this near
 # to an end of the site file's SOC range, counted in polls or 10 s at full power.
@@ -23,6 +25,23 @@ _LAPSE_GRACE_S = 30.0
 _SHOULD_WORK_W = 200.0
 
 log = structlog.get_logger()
+
+
+class _Freedom(NamedTuple):
+    """What the site's limits leave to an inverter that answers the house by itself."""
+
+    to_discharge: bool
+    to_charge: bool
+    to_step: bool
+
+    @classmethod
+    def of(cls, limits: Limits, seen: Situation) -> "_Freedom":
+        near_soc = _NEAR_AN_END / limits.load_per_soc
+        return cls(
+            to_discharge=limits.min_soc <= seen.floor_soc or seen.soc >= limits.min_soc + near_soc,
+            to_charge=limits.max_soc == 1 or seen.soc <= limits.max_soc - near_soc,
+            to_step=limits.ramp_w == math.inf,
+        )
 
 
 class ExactFollower(Follower):
@@ -49,7 +68,9 @@ class ExactFollower(Follower):
         else:
             if own_permitted:
                 wanted_w = max(wanted_w, seen.spills_below_w)
-            if abs(wanted_w) <= band_w and decider.permits(0.0, seen.net_w, seen.soc):
+            if abs(wanted_w) <= min(band_w, _NEXT_TO_NOTHING * limits.rated_w) and decider.permits(
+                0.0, seen.net_w, seen.soc
+            ):
                 wanted_w = 0.0  # not worth a forced power
             as_own = own_permitted and abs(wanted_w - own_w) <= band_w
             command = self._gentlest(decider, wanted_w, own_w, as_own, seen, abilities)
@@ -68,11 +89,8 @@ class ExactFollower(Follower):
         abilities: Abilities,
     ) -> Command:
         limits, modes = decider.limits, abilities.modes
-        near_soc = _NEAR_AN_END / limits.load_per_soc
-        near_min = limits.min_soc > seen.floor_soc and seen.soc < limits.min_soc + near_soc
-        near_max = limits.max_soc < 1 and seen.soc > limits.max_soc - near_soc
-        ramped = math.isfinite(limits.ramp_w)
-        as_own = as_own and not (near_min or near_max or ramped)
+        free = _Freedom.of(limits, seen)
+        as_own = as_own and all(free)
         if abilities.lapse_s and not self._lapse_is_harmless(own_w, decider, seen, abilities):
             as_own = False
         if abilities.own_after_s:
@@ -80,25 +98,25 @@ class ExactFollower(Follower):
         if as_own:
             return OWN
 
-        if not ramped and min(own_w, 0.0) - _SAME_W <= wanted_w <= max(own_w, 0.0) + _SAME_W:
-            least_w = min(wanted_w, 0.0) if own_w < 0 or near_min else -math.inf
-            most_w = max(wanted_w, 0.0) if wanted_w < own_w - _SAME_W or near_max else math.inf
-            if least_w >= -_SAME_W and most_w == math.inf and InverterMode.KEEP in modes:
-                return KEEP
-            if InverterMode.CAPPED in modes:
-                return Command(InverterMode.CAPPED, least_w, most_w)
-
-        free_to_regulate = limits.grid_charging and not (near_min or near_max or ramped)
-        if (
-            free_to_regulate
-            and usable(InverterMode.TARGET, seen, abilities)
-            and _holds_the_grid(decider, wanted_w, seen.net_w)
+        is_a_hold = own_w < 0 and (not wanted_w or (wanted_w < 0 and not free.to_discharge))
+        if is_a_hold and InverterMode.RESERVE in modes:
+            return self._reserve(seen, limits)  # any other hold would bind in a power cut
+        if command := (
+            _within_caps(wanted_w, own_w, free, abilities)
+            or _at_the_meter(decider, wanted_w, free, seen, abilities)
+            or at_power(wanted_w, seen, abilities)
         ):
-            return Command(InverterMode.TARGET, grid_w=seen.net_w + wanted_w)
-        if command := at_power(wanted_w, seen, abilities):
             return command
-        # Forcing would cap the PV, so it does the nearest thing that does not.
-        return KEEP if wanted_w >= 0 and InverterMode.KEEP in modes and not near_max else OWN
+        # Forcing would do harm just now, so it does the nearest thing that does not.
+        if wanted_w >= 0 and InverterMode.RESERVE in modes:
+            return self._reserve(seen, limits)
+        return KEEP if wanted_w >= 0 and InverterMode.KEEP in modes and free.to_charge else OWN
+
+    def _reserve(self, seen: Situation, limits: Limits) -> Command:
+        """One that stands is kept, or each would be a step below the last."""
+        if abs(seen.soc - self.standing.floor_soc) < RESERVE_STEP:
+            return self.standing
+        return reserve_here(seen, limits)
 
     def _lapse_is_harmless(
         self, own_w: float, decider: Decider, seen: Situation, abilities: Abilities
@@ -138,6 +156,8 @@ class ExactFollower(Follower):
             return True
         if command.mode is not standing.mode and not {command.mode, standing.mode} <= FORCED:
             return False
+        if command.mode is InverterMode.RESERVE:
+            return False
         standing_w = standing.power_w(seen.net_w, seen.soc)
         if abilities.forces_ac_side:
             standing_w += seen.pv_w - standing.pv_w
@@ -162,14 +182,32 @@ def _unnarrowed(limits: Limits, floor_soc: float) -> Limits:
     return limits._replace(min_soc=floor_soc, max_soc=1.0, charge_w=rated_w, discharge_w=rated_w)
 
 
-def _holds_the_grid(decider: Decider, wanted_w: float, net_w: float) -> bool:
-    """Whether the plan fixes the grid's power here, and not the battery's."""
-    plan = decider.plan
-    if plan is None or decider.overruled:
-        return False
-    return abs(plan.power_w(net_w + _PROBE_W) + _PROBE_W - plan.power_w(net_w)) < _SAME_W and (
-        abs(wanted_w) > _SAME_W
-    )
+def _within_caps(
+    wanted_w: float, own_w: float, free: _Freedom, abilities: Abilities
+) -> Command | None:
+    """For a power between rest and what its own control would give."""
+    if not (free.to_step and min(own_w, 0.0) - _SAME_W <= wanted_w <= max(own_w, 0.0) + _SAME_W):
+        return None
+    least_w = -math.inf if own_w >= 0 and free.to_discharge else min(wanted_w, 0.0)
+    most_w = math.inf if wanted_w >= own_w - _SAME_W and free.to_charge else max(wanted_w, 0.0)
+    if least_w >= -_SAME_W and most_w == math.inf and InverterMode.KEEP in abilities.modes:
+        return KEEP
+    if InverterMode.CAPPED in abilities.modes:
+        return Command(InverterMode.CAPPED, least_w, most_w)
+    return None
+
+
+def _at_the_meter(
+    decider: Decider, wanted_w: float, free: _Freedom, seen: Situation, abilities: Abilities
+) -> Command | None:
+    """For a plan that fixes the grid's power here, and not the battery's."""
+    plan, net_w = decider.plan, seen.net_w
+    may_regulate = all(free) and decider.limits.grid_charging and not decider.overruled
+    if not (plan and may_regulate and wanted_w and usable(InverterMode.TARGET, seen, abilities)):
+        return None
+    if abs(plan.power_w(net_w + _PROBE_W) + _PROBE_W - plan.power_w(net_w)) > _SAME_W:
+        return None
+    return Command(InverterMode.TARGET, grid_w=net_w + wanted_w)
 
 
 def _most_import_w(decider: Decider) -> float:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from controller.follower.base import Situation, at_power, usable
+from controller.follower.base import Situation, at_power, reserve_here, usable
 from controller.follower.outcomes import Outcomes
-from controller.modes import KEEP, OWN, RESERVE_STEP, Abilities, Command, InverterMode
+from controller.modes import KEEP, OWN, Abilities, Command, InverterMode
 
 UNDER_THE_CEILING = 0.9  # a forced charge leaves the house some room to stir
 _OPEN_FROM = 0.5  # of rated power: a cap that the plan puts higher is not worth writing
@@ -20,17 +20,14 @@ def options(
     usual_w: float,
     seen: Situation,
     abilities: Abilities,
-    *,
-    has_backup: bool,
 ) -> Iterator[Command]:
     """`planned_w` is what the plan asks for at the usual demand."""
     modes = abilities.modes
     yield OWN
-    if has_backup and InverterMode.RESERVE in modes:
-        floor_soc = math.floor(seen.soc / RESERVE_STEP + 1e-6) * RESERVE_STEP
-        yield Command(InverterMode.RESERVE, floor_soc=floor_soc)
+    if InverterMode.RESERVE in modes:
+        yield reserve_here(seen, outcomes.limits)
     holds = [*_holds(outcomes, usual_w, seen, abilities)]
-    spared = has_backup and InverterMode.RESERVE in modes and seen.soc < outcomes.limits.max_soc
+    spared = InverterMode.RESERVE in modes and seen.soc < outcomes.limits.max_soc
     yield from (hold for hold in holds if not (spared and modes[hold.mode].binds_in_power_cut))
     if math.isfinite(ceiling_w := outcomes.safe_ceiling_w):
         for mode in (InverterMode.IMPORT_LIMIT, InverterMode.TARGET):
@@ -54,7 +51,7 @@ def _holds(
     least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
     most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
     if not least_w and min(usual_w, seen.net_w) > outcomes.safe_ceiling_w:  # a lasting peak
-        least_w = _shaving_w(outcomes, max(usual_w, seen.net_w))
+        least_w = _shaving_w(outcomes, seen.net_w)
     if most_w < math.inf or 0 < least_w < math.inf:
         yield Command(InverterMode.CAPPED, -least_w, most_w)
 
@@ -79,8 +76,8 @@ def _forced(
         planned_w = min(planned_w, UNDER_THE_CEILING * outcomes.ceiling_w - usual_w)
         worth_it = planned_w > 0 and seen.soc < limits.max_soc - _LEAST_ROOM_SOC
     else:
-        if usual_w > outcomes.safe_ceiling_w:
-            planned_w = min(planned_w, -_shaving_w(outcomes, usual_w))
+        if min(usual_w, seen.net_w) > outcomes.safe_ceiling_w:
+            planned_w = min(outcomes.planned_w(seen.net_w), -_shaving_w(outcomes, seen.net_w))
         worth_it = seen.soc > limits.min_soc + _LEAST_ROOM_SOC
     if not worth_it or abs(planned_w) < _LEAST_FORCED * limits.rated_w:
         return None

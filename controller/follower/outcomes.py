@@ -19,9 +19,11 @@ LEFT_FOR_THE_REST = 0.6
 MOST_MARGIN = 0.05  # of the ceiling
 
 _FULL_SOC = 0.995
-_SOC_SLACK = 0.004  # an inverter that stops where the site file says should need no write
+# An inverter that stops where the site file says should need no write.
+_SOC_SLACK, _RESTED_SOC_SLACK = 0.004, 0.0105
 _RESTING_W = 60.0
 _PAST_A_LIMIT_W = 25.0
+_CLEAR_OF_SPILLING = 0.05  # of rated power
 
 
 class Outcomes:
@@ -32,8 +34,9 @@ class Outcomes:
         self.ceiling_w = math.inf if plan.ceiling_w is None else plan.ceiling_w
         self._tracker, self._plan, self._seen = decider.tracker, plan, seen
         self._timing, self._standing = timing, standing
-        self._most_w = limits.rated_w if seen.soc < _FULL_SOC else 0.0
-        self._least_w = -limits.rated_w if seen.soc > seen.floor_soc + 1 - _FULL_SOC else 0.0
+        self._most_w = 0.0 if limits.max_soc == 1 and seen.soc >= _FULL_SOC else limits.rated_w
+        empty_soc = seen.floor_soc + _SOC_SLACK * (seen.floor_soc >= limits.min_soc)
+        self._least_w = -limits.rated_w if seen.soc > empty_soc else 0.0
         self._planned_w: dict[float, float] = {}
 
     @property
@@ -53,9 +56,15 @@ class Outcomes:
     def planned_w(self, net_w: float) -> float:
         if (power_w := self._planned_w.get(net_w)) is None:
             power_w = min(self._plan.band.power_w(net_w), self.ceiling_w - net_w)
-            power_w = self.limited_w(power_w, net_w)
+            power_w = self.limited_w(max(power_w, self._spares_the_pv_w(net_w)), net_w)
             power_w = self._planned_w[net_w] = min(max(power_w, self._least_w), self._most_w)
         return power_w
+
+    def _spares_the_pv_w(self, net_w: float) -> float:
+        """The least power that is well clear of a limit at which the PV is throttled."""
+        seen = self._seen
+        least_w = seen.spills_below_w + seen.net_w - net_w
+        return min(least_w + _CLEAR_OF_SPILLING * self.limits.rated_w, -net_w)
 
     def limited_w(self, power_w: float, net_w: float, soc_slack: float = 0.0) -> float:
         """With no ramp, and no easing in to the ends of the range: each step would be a write."""
@@ -90,6 +99,8 @@ class Outcomes:
         power_w = self.power_w(command, seen.net_w)
         if not self._keeps_the_limits(command, power_w):
             return False
+        if self._could_stray_further(command):
+            return False
         if command is OWN:
             return True
         takes_any_surplus = command.most_w == math.inf and command.grid_w >= 0
@@ -99,12 +110,24 @@ class Outcomes:
         return not self._endangers_the_ceiling(command, power_w)
 
     def _keeps_the_limits(self, command: Command, power_w: float) -> bool:
-        seen, slack = self._seen, 0.0
+        seen, slacks = self._seen, [0.0]
         if command is self._standing and command.mode not in FORCED:
-            # An inverter that regulates may have stopped by itself.
-            slack = math.inf if abs(seen.battery_w) < _RESTING_W else _SOC_SLACK
-        limited = min(max(self.limited_w(power_w, seen.net_w, slack), self._least_w), self._most_w)
-        return abs(limited - power_w) < _PAST_A_LIMIT_W
+            # An inverter that regulates may stop by itself, or have stopped.
+            slacks.append(_RESTED_SOC_SLACK if abs(seen.battery_w) < _RESTING_W else _SOC_SLACK)
+        for slack in slacks:
+            within_w = self.limited_w(power_w, seen.net_w, slack)
+            if abs(min(max(within_w, self._least_w), self._most_w) - power_w) < _PAST_A_LIMIT_W:
+                return True
+        return False
+
+    def _could_stray_further(self, command: Command) -> bool:
+        """From outside the range, at the house's next change and before we see it."""
+        limits, soc = self.limits, self._seen.soc
+        if soc < limits.min_soc - _RESTED_SOC_SLACK:
+            return self.power_w(command, limits.rated_w) < 0
+        return (
+            soc > limits.max_soc + _RESTED_SOC_SLACK and self.power_w(command, -limits.rated_w) > 0
+        )
 
     def _endangers_the_ceiling(self, command: Command, power_w: float) -> bool:
         plan, seen = self._plan, self._seen

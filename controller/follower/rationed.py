@@ -18,30 +18,32 @@ from controller.plan import SELF_CONSUMPTION
 # The constants were chosen on other houses than those of docs/figures.md.
 WRITE_WORTH = 0.001  # of the battery's capacity, at a usual import price
 RENEWAL_WORTH = 0.1  # of that: renewals are few, and only settle which of equal modes stays
-DEARER_AFTER_WRITES = 0.15  # a write costs twice as much after each such share of the day's budget
+DOUBLES_AFTER = 0.2  # of the day's budget; after twice that a write is worth 16 times as much
 LOOK_AHEAD_S = 900.0
 USUAL_OVER_S = 300.0
 FORCING_COSTS = 0.0005  # of rated power: of equal modes, the gentler wins in the end
 
-# The last share of the day's writes is for keeping the reserve and the limits only.
-_KEPT_IN_HAND = 0.2
+# Of the day's writes, the last are for the limits, and those before them for the ceiling's reserve.
+_KEPT_FOR_THE_LIMITS, _KEPT_FOR_THE_CEILING = 0.15, 0.15
 _TRADING = (InverterMode.CHARGE, InverterMode.DISCHARGE, InverterMode.CAPPED)
+_SETTLED = 0.1  # of rated power: until the usual demand is this near, a new power would not last
+_SETTLES_IN_S = 8.0  # a lagging meter makes the first readings unfit to spend a write on
 _LONGEST_STEP_S = 120.0
-_SPENT = "today's writes are spent, so the inverter is left to its own control"
+_SPENT = "today's writes are nearly spent, so the inverter is left to its own control"
 
 
 class RationedFollower(Follower):
-    def __init__(self, timing: Timing, writes_per_day: int, *, has_backup: bool) -> None:
+    def __init__(self, timing: Timing, writes_per_day: int) -> None:
         super().__init__(timing)
-        self.has_backup = has_backup
         self._writes_per_day = writes_per_day
         self._saved_ws: dict[InverterMode, float] = {}
-        self._polled_s = -math.inf
+        self._polled_s = self._began_s = -math.inf
         self._usual_w = 0.0
+        self._settling = True
 
     def interrupt(self) -> None:
         super().interrupt()
-        self._saved_ws = {}
+        self._saved_ws, self._polled_s = {}, -math.inf
 
     def follow(
         self,
@@ -54,13 +56,18 @@ class RationedFollower(Follower):
         assert plan is not None
         step_s, self._polled_s = seen.now_s - self._polled_s, seen.now_s
         if not 0 <= step_s <= _LONGEST_STEP_S:
-            step_s, self._usual_w = 0.0, seen.net_w
+            step_s, self._began_s = 0.0, seen.now_s
+        elif self._settling:
+            step_s = 0.0
+        if not step_s:
+            self._usual_w = seen.net_w
+        self._settling = seen.now_s - self._began_s < _SETTLES_IN_S
         self._usual_w += (seen.net_w - self._usual_w) * step_s / USUAL_OVER_S
-        self.note = ""
+        self.note, self.cannot_keep_the_limits = "", False
 
         outcomes = Outcomes(decider, plan, seen, self._timing, standing)
         may_stand = outcomes.allows(standing, abilities)
-        if may_stand and standing is OWN and plan.band == SELF_CONSUMPTION:
+        if may_stand and standing is OWN and (plan.band == SELF_CONSUMPTION or self._settling):
             self._saved_ws = {}
             return OWN
         loss_w = outcomes.loss_w(standing, seen.net_w)
@@ -70,11 +77,11 @@ class RationedFollower(Follower):
         planned_w = outcomes.planned_w(self._usual_w)
         if (planned_w + self._usual_w) * planned_w > 0:
             planned_w = self._within_site_limits_w(planned_w, self._usual_w, limits)
-        offered = options(
-            outcomes, planned_w, self._usual_w, seen, abilities, has_backup=self.has_backup
-        )
+        offered = options(outcomes, planned_w, self._usual_w, seen, abilities)
         commands = [command for command in offered if command[:5] != standing[:5]]
         if may_stand:
+            if abs(seen.net_w - self._usual_w) > _SETTLED * limits.rated_w:
+                commands = [command for command in commands if command.mode is not standing.mode]
             chosen = self._if_it_pays(commands, outcomes, seen, abilities, step_s)
         else:
             chosen = self._at_once(commands, outcomes, seen, abilities)
@@ -102,7 +109,7 @@ class RationedFollower(Follower):
             ahead_ws = min(gain_w, usual_w - its_usual_w) * LOOK_AHEAD_S
             profit_ws = so_far_ws + ahead_ws - self._writes(command, abilities) * write_ws
             if gain_w > 0 and profit_ws > most_ws and outcomes.allows(command, abilities):
-                if self._affords(command, seen, abilities):
+                if self._affords(command, seen, abilities, _kept_share(command)):
                     best, most_ws = command, profit_ws
                 elif self.standing is OWN:
                     self.note = _SPENT
@@ -120,10 +127,9 @@ class RationedFollower(Follower):
             return loss_w * LOOK_AHEAD_S + self._writes(command, abilities) * write_ws
 
         allowed = [command for command in commands if outcomes.allows(command, abilities)]
-        if affordable := [each for each in allowed if self._affords(each, seen, abilities)]:
+        if affordable := [each for each in allowed if self._affords(each, seen, abilities, 0.0)]:
             return min(affordable, key=cost_ws)
-        if allowed:
-            self.note = _SPENT
+        self.cannot_keep_the_limits = bool(allowed)
         return None if self.standing is OWN else OWN
 
     def _losses_w(
@@ -145,15 +151,21 @@ class RationedFollower(Follower):
 
     def _write_ws(self, outcomes: Outcomes, seen: Situation) -> float:
         spent = 1 - min(seen.writes_left / self._writes_per_day, 1.0)
-        return float(WRITE_WORTH * outcomes.capacity_ws * 2 ** (spent / DEARER_AFTER_WRITES))
+        return float(WRITE_WORTH * outcomes.capacity_ws * 2 ** ((spent / DOUBLES_AFTER) ** 2))
 
     def _writes(self, command: Command, abilities: Abilities) -> float:
         modes = abilities.modes
         return max(modes[command.mode].writes, modes[self.standing.mode].writes)
 
-    def _affords(self, command: Command, seen: Situation, abilities: Abilities) -> bool:
+    def _affords(
+        self, command: Command, seen: Situation, abilities: Abilities, kept_share: float
+    ) -> bool:
         if command is OWN:
             return True
+        in_hand = kept_share * self._writes_per_day
         there_and_back = 2 * math.ceil(self._writes(command, abilities)) + 2
-        in_hand = _KEPT_IN_HAND * self._writes_per_day * (command.mode in _TRADING)
         return seen.writes_left >= there_and_back + abilities.hand_back_writes + in_hand
+
+
+def _kept_share(command: Command) -> float:
+    return _KEPT_FOR_THE_LIMITS + _KEPT_FOR_THE_CEILING * (command.mode in _TRADING)

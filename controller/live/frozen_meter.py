@@ -28,7 +28,7 @@ _LONG_PATIENCE_S = 1800.0
 _FALSE_ALARMS, _FALSE_ALARMS_WITHIN_S = 3, 1800.0
 
 # Without a nudge, a flickering number is frozen after this many usual stands, or this long.
-_STANDS_TO_WAIT, _LEAST_WAIT_S = 10, 60.0
+STANDS_TO_WAIT, LEAST_WAIT_S = 10, 60.0
 _REGULATED_W = 5.0  # an inverter may well show its own meter as 0 for hours
 
 
@@ -84,11 +84,11 @@ class FrozenMeterWatch:
 
     def _has_stood_too_long(self, at_s: float, proof: Proof) -> bool:
         stood_s = at_s - self._changed_s
-        if stood_s < _LEAST_WAIT_S or abs(self._grid_w) < _REGULATED_W:
+        if stood_s < LEAST_WAIT_S or abs(self._grid_w) < _REGULATED_W:
             return False
         if (usual_s := self._usual_stand_s()) is None:
             return proof is Proof.WAITING and stood_s >= _LONG_PATIENCE_S * self._wariness
-        wait_s = max(_STANDS_TO_WAIT * usual_s, _LEAST_WAIT_S) * self._wariness
+        wait_s = max(STANDS_TO_WAIT * usual_s, LEAST_WAIT_S) * self._wariness
         return stood_s >= min(wait_s, _LONG_PATIENCE_S)
 
     def _doubt(

@@ -137,6 +137,11 @@ class NetDemand:
                     self.sign.note(lag, likeness, agrees=made * shown > 0)
         likeliest = max(evidence, key=evidence.__getitem__)
         enough = _PLAUSIBLE_SHARE * evidence[likeliest]
-        plausible = [lag for lag, amount in evidence.items() if amount >= enough]
+        # Few batteries read later than their meter, so one small step does not make that plausible.
+        plausible = [
+            lag
+            for lag, amount in evidence.items()
+            if amount >= enough and (lag >= 0 or lag == likeliest or amount >= _FIRST_EVIDENCE)
+        ]
         self._plausible = range(plausible[0], plausible[-1] + 1)
         self.lag_s = abs(likeliest) * self._poll_s

@@ -14,6 +14,7 @@ _ANSWERED_SHARE = 0.6
 _ANSWERS_WITHIN_S = 120.0
 _SUSPECT_FOR_S = 10.0
 _AT_ZERO_W, _AT_ZERO_FOR_S = 60.0, 10.0
+_SLOWING = 0.7  # a battery that is still on its way to rest is given more time
 _FIRST_QUIET_S, _LONGEST_QUIET_S = 3600.0, 48 * 3600.0
 _STAYS_AWAY_S = 3 * 3600.0
 
@@ -26,6 +27,7 @@ OTHER_CONTROLLER = (
 class OtherControllerWatch:
     def __init__(self, pace: Pace) -> None:
         self._test_s = pace.response_s + pace.max_meter_lag_s + 3 * max(_AT_ZERO_FOR_S, pace.poll_s)
+        self._least_w = math.inf
         self._charged_s = self._sale_began_s = self._found_s = self._quiet_until_s = -math.inf
         self._before_sale = 0.0, 0.0
         self._selling = False
@@ -64,6 +66,7 @@ class OtherControllerWatch:
             _SUSPECT_FOR_S
         ):
             self._test_ends_s, self._since_s = monotonic_s + self._test_s, None
+            self._least_w = abs(snapshot.battery_w)
 
     def _is_answered(self, monotonic_s: float, snapshot: Snapshot, net_w: float) -> bool:
         if monotonic_s < self._quiet_until_s:
@@ -82,6 +85,8 @@ class OtherControllerWatch:
         if self._lasted_s(monotonic_s, at_zero) >= _AT_ZERO_FOR_S:
             self._found_s = monotonic_s
             self.interrupt()
+        elif _AT_ZERO_W < abs(snapshot.battery_w) < _SLOWING * self._least_w:
+            self._least_w, self._test_ends_s = abs(snapshot.battery_w), monotonic_s + self._test_s
         elif monotonic_s >= ends_s:
             self._quiet_until_s = monotonic_s + self._quiet_s
             self._quiet_s = min(2 * self._quiet_s, _LONGEST_QUIET_S)

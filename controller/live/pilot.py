@@ -7,12 +7,12 @@ import structlog
 
 from controller.daylight import Daylight
 from controller.decider import Decider
-from controller.follower.base import Follower, Situation, at_power
+from controller.follower.base import Follower, Situation, usable
 from controller.live.handover import Handover
 from controller.live.seen_limits import SeenLimits
 from controller.live.watches import DISOBEYS, Watches
 from controller.local_time import DAY_S
-from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
+from controller.modes import FORCED, OWN, Abilities, Command, InverterMode, forced
 from controller.ports import Inverter
 from controller.readings import Snapshot
 
@@ -20,6 +20,7 @@ DeciderFactory = Callable[[SeenLimits, Daylight | None], Decider]
 
 _POWER_CUT = "the grid seems to have failed, so the inverter is left to its own control"
 _INSIDE_SOC = 0.02
+_EASING_OFF = 0.3
 _STRIKES_WITHIN_S, _DISTRUSTED_S = 3600.0, DAY_S
 
 log = structlog.get_logger()
@@ -97,6 +98,8 @@ class Pilot:
         if handover is None:
             return wanted_w
         abilities = self._trusted(self._inverter.abilities, monotonic_s)
+        if abilities.rationed:
+            handover.budget.check()
         seen = Situation(
             now_s,
             net_w,
@@ -109,6 +112,8 @@ class Pilot:
             watches.spills_below_w(snapshot, decider.limits.export_w),
         )
         command = self._command(wanted_w, seen, abilities)
+        if self._follower.cannot_keep_the_limits:
+            handover.budget.refuse()
         await handover.command(command)
         if not nudge_w:
             # A derated battery gives less than it was told to.
@@ -136,7 +141,7 @@ class Pilot:
             follower.standing = OWN
         elif self.watches.other_controller.testing:
             if follower.standing.mode is not InverterMode.HOLD:
-                follower.standing = at_power(0.0, seen, abilities) or OWN
+                follower.standing = _resting(seen, abilities)
         else:
             follower.follow(self.decider, wanted_w, seen, abilities)
         return follower.standing
@@ -168,8 +173,22 @@ class Pilot:
             )
 
     def _trusted(self, abilities: Abilities, monotonic_s: float) -> Abilities:
-        until_s = self._distrusted_until_s
-        if not until_s or monotonic_s > max(until_s.values()):
+        until_s, cut_possible = self._distrusted_until_s, self.watches.power_cut.possible
+        if not until_s and not cut_possible:
             return abilities
-        modes = {m: t for m, t in abilities.modes.items() if until_s.get(m, -1) < monotonic_s}
+        modes = {
+            mode: traits
+            for mode, traits in abilities.modes.items()
+            if until_s.get(mode, -1) < monotonic_s
+            and not (cut_possible and traits.binds_in_power_cut)
+        }
         return abilities._replace(modes=modes)
+
+
+def _resting(seen: Situation, abilities: Abilities) -> Command:
+    """A meter target cannot rest a battery, but it eases one off while another takes over."""
+    if usable(InverterMode.HOLD, seen, abilities):
+        return forced(0.0, seen.net_w, seen.pv_w)
+    if usable(InverterMode.TARGET, seen, abilities):
+        return Command(InverterMode.TARGET, grid_w=-_EASING_OFF * seen.battery_w)
+    return OWN

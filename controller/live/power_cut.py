@@ -27,8 +27,18 @@ class PowerCutWatch:
         self._until_s = self._quiet_until_s = -math.inf
         self._supplied = False
         self.suspected = False
+        self.possible = False
+        """Contact was lost under such a command, and the grid has not shown since."""
+        self._seen_s = self._lost_s = -math.inf
+
+    def lose_contact(self) -> None:
+        """The network may have gone dark with the house, before anything could be seen."""
+        self.possible, self._lost_s = True, self._seen_s
 
     def update(self, monotonic_s: float, snapshot: Snapshot, *, commanded: bool) -> None:
+        self._seen_s = monotonic_s
+        if abs(snapshot.grid_w) > _FLOWS_W or monotonic_s - self._lost_s > _LONGEST_S:
+            self.possible = False
         if self.suspected:
             self._look_for_the_end(monotonic_s, snapshot)
             return

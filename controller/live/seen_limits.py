@@ -21,7 +21,9 @@ _DERATED_BELOW, _STEADY_WITHIN = 0.8, 0.1
 _LEAST_DERATED = 0.05  # of rated power
 
 # A plan keeps within what has been learnt, so it would never find that a limit has gone.
-_FLOOR_KEPT_S, _DERATING_KEPT_S = 14 * DAY_S, 12 * 3600.0
+# A low floor is usually for good, and a high one for a season.
+_LOW_FLOOR, _LOW_FLOOR_KEPT_S, _HIGH_FLOOR_KEPT_S = 0.25, 180 * DAY_S, 30 * DAY_S
+_DERATING_KEPT_S = 12 * 3600.0
 
 log = structlog.get_logger()
 
@@ -83,7 +85,7 @@ class BatteryWatch:
         self._battery = battery
         self._wake_s = wake_s
         self._charging, self._discharging = _Derating(battery.power_w), _Derating(battery.power_w)
-        self._floor_soc = 0.0
+        self.learnt_floor_soc = 0.0
         self._moved_s = self._floor_s = self._polled_s = -math.inf
 
     def update(
@@ -101,20 +103,24 @@ class BatteryWatch:
         alone = snapshot.grid_w > _ASKED_W and (snapshot.pv_w or 0.0) < _ASKED_W
         alone = alone and snapshot.soc > self.seen.floor_soc + _LEAST_RANGE
         self._discharging.update(monotonic_s, min(-asked_w, rated_w) * alone, -battery_w)
-        floor_soc = max(self._floor_soc, snapshot.floor_soc or 0.0)
+        floor_soc = max(self.learnt_floor_soc, snapshot.floor_soc or 0.0)
         seen = SeenLimits(floor_soc, self._charging.limit_w, self._discharging.limit_w)
         if seen != self.seen:
             told, self.seen, self.notices = self.notices, seen, seen.in_words(self._battery)
             if news := [words for words in self.notices if words not in told]:
                 log.info("planning with what the battery is seen to do", seen=" ".join(news))
 
+    def learn_floor(self, soc: float, monotonic_s: float) -> None:
+        self.learnt_floor_soc, self._floor_s = soc, monotonic_s
+
     def _watch_the_floor(
         self, monotonic_s: float, snapshot: Snapshot, asked_w: float, regulates: bool
     ) -> None:
         soc, battery_w = snapshot.soc, snapshot.battery_w
-        gone = battery_w < -_ASKED_W and soc < self._floor_soc - _SOC_STEP
-        if gone or monotonic_s - self._floor_s > _FLOOR_KEPT_S:
-            self._floor_soc = 0.0
+        gone = battery_w < -_ASKED_W and soc < self.learnt_floor_soc - _SOC_STEP
+        kept_s = _LOW_FLOOR_KEPT_S if self.learnt_floor_soc <= _LOW_FLOOR else _HIGH_FLOOR_KEPT_S
+        if gone or monotonic_s - self._floor_s > kept_s:
+            self.learnt_floor_soc = 0.0
         if asked_w > -_ASKED_W or abs(battery_w) > _RESTING_W or snapshot.grid_w < _ASKED_W:
             self._moved_s = monotonic_s
         elif (
@@ -122,4 +128,4 @@ class BatteryWatch:
             and soc <= (_HIGHEST_FLOOR if regulates else MUST_MOVE_SOC[0])
             and soc > self.seen.floor_soc + _SOC_STEP / 2
         ):
-            self._floor_soc, self._floor_s = round(soc, 3), monotonic_s
+            self.learn_floor(round(soc, 3), monotonic_s)

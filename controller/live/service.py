@@ -6,6 +6,7 @@ from collections.abc import Callable
 import structlog
 
 from controller.errors import DeviceError, StoreError
+from controller.live.floor_note import FloorNote
 from controller.live.handover import Handover
 from controller.live.pace import Pace
 from controller.live.pilot import DeciderFactory, Pilot
@@ -34,6 +35,7 @@ class Service:
         pilot: Pilot,
         handover: Handover | None,
         recorder: Recorder,
+        floor_note: FloorNote,
         clock: Clock,
         supervisor: Supervisor,
         pace: Pace,
@@ -47,6 +49,7 @@ class Service:
         self._pilot = pilot
         self._handover = handover
         self._recorder = recorder
+        self._floor_note = floor_note
         self._clock = clock
         self._supervisor = supervisor
         self._pace = pace
@@ -82,11 +85,13 @@ class Service:
                 await self._handover.recall()
                 if self._handover.owed:
                     log.warning("the last run may not have handed the battery back; doing so first")
+            await self._floor_note.recall()
             while not self._stopping:
                 await self._cycle()
                 if not self._in_control and self._release_retry.due:
                     await self._release_if_owed()
                 self._recorder.save_if_due()
+                await self._floor_note.save_if_changed()
                 self._tell_observers()
                 await self._sleep_until_next_poll()
         finally:
@@ -120,6 +125,7 @@ class Service:
             snapshot = await self._sensors.snapshot()
         except DeviceError as error:
             self._read_faults = {self._sensors.suspect: str(error)}
+            self._pilot.watches.miss()
             if not self.paused and (not self._in_control or self._sensors.stale):
                 self._stand_down(str(error))
             return None

@@ -42,10 +42,15 @@ class Watches:
         self._max_soc = battery.max_soc
         self._changed_s = -math.inf
         self._forced_s: float | None = None
-        self._has_room = True
+        self._has_room, self._binds = True, False
+
+    def miss(self) -> None:
+        """A poll has brought no snapshot."""
+        if self._binds and self.has_backup:
+            self.power_cut.lose_contact()
 
     def interrupt(self) -> None:
-        self.standing = None
+        self.standing, self._binds = None, False
         self._obedience.forget()
         self.other_controller.interrupt()
         self.net_demand.sign.forget()
@@ -74,9 +79,7 @@ class Watches:
         self._throttling.update(
             monotonic_s, snapshot, withheld=closed and self._has_room and not self.dark
         )
-        may_bind = standing.mode not in (InverterMode.OWN, InverterMode.RESERVE) and (
-            self.has_backup or (traits is not None and traits.binds_in_power_cut)
-        )
+        may_bind = self._binds or (self.has_backup and standing is not OWN)
         self.power_cut.update(monotonic_s, snapshot, commanded=may_bind)
         if self.standing:
             self.other_controller.update(monotonic_s, snapshot, net_w)
@@ -98,6 +101,7 @@ class Watches:
             self._obedience.expect(monotonic_s, Expected())
         if command is not self.standing:
             self.standing, self._changed_s = command, monotonic_s
+            self._binds = abilities.modes[command.mode].binds_in_power_cut
         self._obedience.expect(monotonic_s, _expected(command, snapshot, abilities))
         power_w = command.power_w(self.net_w, snapshot.soc)
         self.other_controller.commanded(monotonic_s, snapshot, self.net_w, power_w)

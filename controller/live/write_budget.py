@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NoReturn
 
 from controller.errors import DeviceError, StoreError
 from controller.local_time import DAY_MINUTES
@@ -69,8 +70,12 @@ class WriteBudget:
 
     def _refuse_if(self, spent: bool) -> None:
         if spent:
-            self._refused = True
-            raise BudgetSpentError(f"today's budget of {self.per_day} flash writes is spent")
+            self.refuse()
+
+    def refuse(self) -> NoReturn:
+        """What is left is too little to be of use, until midnight."""
+        self._refused = True
+        raise BudgetSpentError(f"today's budget of {self.per_day} flash writes is spent")
 
     async def _count(self, writes: int) -> None:
         self._spent = self.spent_today + writes

@@ -65,7 +65,9 @@ class Sequences:
         return self._saved
 
     async def command(self, command: Command) -> None:
-        holds = await self._compare_with_device() if self._holds is None else self._holds
+        holds = self._holds
+        if holds is None or self._control.read_before_command:
+            holds = await self._compare_with_device()
         renewing = self._renewal.due or self._must_repeat
         renewing |= not self._terms.lapses(self._standing.mode)
         always = [*self._every_command, *(self._keep_alive if renewing else ())]

@@ -126,6 +126,7 @@ class Control(Table):
     require: list[Requirement] = Field(default_factory=list)
     stopped_when: Equals | None = None
     read_back_s: float = Field(30.0, ge=1, le=3600)
+    read_before_command: bool = True
     enter: list[Step] = Field(default_factory=list)
     take: list[Step] = Field(default_factory=list)
     own: list[Step] = Field(default_factory=list)

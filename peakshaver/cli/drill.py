@@ -12,16 +12,17 @@ from peakshaver.cli.site import SiteFile
 
 if TYPE_CHECKING:
     from peakshaver.testbed.drill import Outcome
+    from peakshaver.testbed.houses import HouseOutcome
 
 
 def drill(
     site_file: SiteFile,
     only: Annotated[
-        str, typer.Option(metavar="WORD", help="Only the faults with this in their name.")
+        str, typer.Option(metavar="WORD", help="Only those with this in their name.")
     ] = "",
     json: options.Json = False,
 ) -> None:
-    """Run every fault against your site file, with emulators in place of its devices."""
+    """Run every fault and awkward house against your site file, on emulated devices."""
     import asyncio
     import logging
 
@@ -29,30 +30,45 @@ def drill(
     from peakshaver.settings.site import read_site
     from peakshaver.testbed.drill import run_drill
     from peakshaver.testbed.faults import faults_of
+    from peakshaver.testbed.houses import HOUSES, run_house
     from peakshaver.testbed.stand_ins import stand_in_name
 
     site = read_site(site_file)
     faults = [fault for fault in faults_of(site) if only.casefold() in fault.name.casefold()]
-    if not faults:
-        names = "; ".join(fault.name for fault in faults_of(site))
+    houses = [house for house in HOUSES if only.casefold() in house.name.casefold()]
+    if not faults and not houses:
+        names = "; ".join([*(f.name for f in faults_of(site)), *(h.name for h in HOUSES)])
         raise InputError(f"--only: no fault has {only!r} in its name. They are: {names}.")
     configure_logging(logging.CRITICAL)
-    outcomes = []
+    outcomes, in_houses, count = [], [], len(faults) + len(houses)
     with progress_bar("Injecting faults") as progress:
         for fault in faults:
             outcomes.append(asyncio.run(run_drill(site, fault)))
-            progress(len(outcomes) / len(faults))
-    passed = not any(outcome.problems for outcome in outcomes)
+            progress(len(outcomes) / count)
+        for house in houses:
+            in_houses.append(asyncio.run(run_house(site, house)))
+            progress((len(outcomes) + len(in_houses)) / count)
+    passed = not any(each.problems for each in outcomes) and not any(h.problems for h in in_houses)
     emulators = {device.ROLE: stand_in_name(device) for device in site.devices}
     if json:
-        print_json({"ok": passed, "emulators": emulators, "faults": [*map(asdict, outcomes)]})
+        print_json(
+            {
+                "ok": passed,
+                "emulators": emulators,
+                "faults": [*map(asdict, outcomes)],
+                "houses": [each._asdict() for each in in_houses],
+            }
+        )
     else:
         for device in site.devices:
             other = (
                 "" if emulators[device.ROLE] == device.profile else f", in place of {device.name}"
             )
             print(f"Emulated {device.ROLE}: {emulators[device.ROLE]} over {device.via}{other}")
-        _print_table(outcomes)
+        if outcomes:
+            _print_table(outcomes)
+        if in_houses:
+            _print_houses(in_houses)
     raise typer.Exit(0 if passed else 1)
 
 
@@ -70,4 +86,14 @@ def _print_table(outcomes: "list[Outcome]") -> None:
         f"\nThe hand-back is due within {outcomes[0].allowed_s:g} s of the fault's start, or (*) of"
     )
     print("the moment the inverter can be reached again. Until then only its watchdog can act.")
+    if (longest_s := max(each.allowed_s for each in outcomes)) > outcomes[0].allowed_s:
+        print(f"A frozen reading may take {longest_s:g} s, as no write is spent to find it.")
     print(f"{sum(not each.problems for each in outcomes)} of {len(outcomes)} faults passed.")
+
+
+def _print_houses(outcomes: "list[HouseOutcome]") -> None:
+    width = max(len(outcome.house) for outcome in outcomes)
+    print()
+    for each in outcomes:
+        print(f"{each.house:<{width}}  {'FAILED' if each.problems else 'passed'}: {each.found}")
+    print(f"{sum(not each.problems for each in outcomes)} of {len(outcomes)} houses passed.")

@@ -159,7 +159,7 @@ class Site(ControlSettings):
 
     def follower(self) -> Follower:
         per_day = self.inverter.flash_writes_per_day if self.inverter.on_a_budget else None
-        return follower_for(self.pace.timing, per_day, has_backup=self.choices.has_backup)
+        return follower_for(self.pace.timing, per_day)
 
     @property
     def _profile_poll_s(self) -> float:

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from controller.live.frozen_meter import LEAST_WAIT_S, STANDS_TO_WAIT
 from controller.live.status import Mode, Status
 from drivers.state.database import FILE_NAME
 from peakshaver.settings.site import Site
@@ -21,7 +22,7 @@ from sim_plant.plant import Delays, Plant
 if TYPE_CHECKING:
     from peakshaver.testbed.lockstep import Broker
 
-_START_S = 1_772_452_800  # a Monday noon
+START_S = 1_772_452_800  # a Monday noon
 _LEAST_ALLOWED_S = 15.0
 _MOST_MINUTES_LOST = 5
 _RESUME_WITHIN_S = 300.0
@@ -37,6 +38,15 @@ class Outcome:
     resumed_s: float | None
     minutes_lost: int
     problems: tuple[str, ...]
+
+
+def allowed_s(site: Site) -> float:
+    """For answering a fault."""
+    return max(_LEAST_ALLOWED_S, 3 * _period_s(site))
+
+
+def _period_s(site: Site) -> float:
+    return max(site.pace.poll_s, *(device.report_every_s for device in site.devices))
 
 
 class _SteadyPeak:
@@ -57,17 +67,22 @@ class _Drill:
             threshold_w=max(peak_w / 2, 20.0),
             backup_reserve=site.strategy.backup_reserve,
         )
-        site = site.model_copy(
-            update={"strategy": strategy, "home_assistant": None, "tariff": None}
-        )
-        self._clock = clock = BedClock(_START_S)
-        bucket = Bucket(battery, battery.min_soc + 0.8 * (battery.max_soc - battery.min_soc))
+        # Where the house has backup power, a fault would be taken for a possible power cut.
+        inverter = site.inverter.model_copy(update={"backup_power": False})
+        no_full_charge = site.battery.model_copy(update={"full_charge_days": None})
+        tables = {"strategy": strategy, "inverter": inverter, "battery": no_full_charge}
+        site = site.model_copy(update=tables | {"home_assistant": None, "tariff": None})
+        self._clock = clock = BedClock(START_S)
+        # A rationed inverter is left to its own control while it has energy to spare.
+        fill = 0.45 if inverter.on_a_budget else 0.8
+        bucket = Bucket(battery, battery.min_soc + fill * (battery.max_soc - battery.min_soc))
         plant = Plant(_SteadyPeak(peak_w), bucket, clock.true_time, Delays(), flicker_w=2)
         self._bed = Testbed(site, plant, clock, state_dir, hasty=True, broker=broker)
         self._referee = Referee(plant, site.limits.build())
 
-        self._period_s = max(site.pace.poll_s, *(d.report_every_s for d in site.devices))
-        self._allowed_s = max(_LEAST_ALLOWED_S, 3 * self._period_s)
+        self._period_s, self._allowed_s = _period_s(site), allowed_s(site)
+        if fault.freezes and inverter.on_a_budget:  # it gets no nudge, which would spend writes
+            self._allowed_s = max(LEAST_WAIT_S, STANDS_TO_WAIT * self._period_s) + self._allowed_s
         # Half-way between two polls, once the loop has settled.
         self._from_s = self._period_s * (math.ceil(max(70 / self._period_s, 8)) + 0.5)
         self._until_s = self._from_s + self._allowed_s + 10
@@ -120,13 +135,13 @@ class _Drill:
 
     def _observe(self, status: Status) -> None:
         self._referee.observe(status)
-        now_s = self._clock.monotonic()
+        now_s, settled_s = self._clock.monotonic(), 20 + 3 * self._period_s
         if status.mode == Mode.HANDED_BACK:
             self._note_if(bool(self._lapse_s) or self._bed.inverter.under_own_control)
         elif status.mode == Mode.CONTROLLING and now_s >= self._until_s:
             if self._handed_back_s is not None and self._resumed_s is None:
                 self._resumed_s = now_s - self._until_s
-            if self._resumed_s is not None and now_s >= self._until_s + self._resumed_s + 20:
+            if self._resumed_s is not None and now_s >= self._until_s + self._resumed_s + settled_s:
                 self._finish()
 
     def _note_if(self, handed_back: bool) -> None:
@@ -143,7 +158,7 @@ class _Drill:
     def _minutes_lost(self, ended_s: float) -> int:
         """Of the whole minutes in which the devices could be read."""
         with closing(sqlite3.connect(self._state_dir / FILE_NAME)) as database:
-            stored = {row[0] - _START_S for row in database.execute("SELECT start_s FROM minutes")}
+            stored = {row[0] - START_S for row in database.execute("SELECT start_s FROM minutes")}
         unread = range(int(self._from_s) - 60, int(self._until_s + 2 * self._period_s))
         whole = range(0, int(ended_s - self._period_s) - 60, 60)
         return sum(start_s not in stored and start_s not in unread for start_s in whole)

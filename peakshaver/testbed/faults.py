@@ -34,6 +34,7 @@ class Fault:
     cuts_off: bool = False
     """The inverter cannot be reached, so the hand-back is due when the fault ends."""
     kills: bool = False
+    freezes: bool = False
 
 
 def faults_of(site: Site) -> Iterator[Fault]:
@@ -68,7 +69,8 @@ def _on(role: str, name: str, field: str, value: object) -> Fault:
             faults.late_by_s = 1.5 * HASTY_TIMEOUT_S
             bed.clock.real_pause_s = HASTY_TIMEOUT_S * on
 
-    return Fault(f"{role}: {name}", switch, cuts_off=role == "inverter" and field in _CUTS_OFF)
+    cuts_off = role == "inverter" and field in _CUTS_OFF
+    return Fault(f"{role}: {name}", switch, cuts_off, freezes=field.startswith("frozen"))
 
 
 def _broker_down(bed: Testbed, on: bool) -> None:

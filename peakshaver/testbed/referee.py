@@ -1,5 +1,7 @@
 """Watches the plant's true powers for limits that a command has broken."""
 
+import math
+
 from controller.limits import SiteLimits
 from controller.live.status import Mode, Status
 from sim_plant.plant import Plant
@@ -10,7 +12,7 @@ _POWER_SLACK = 0.02  # of rated power
 
 
 class Referee:
-    """Judges the time in which the battery follows the service, and not its own control.
+    """Judges the time in which the service is in control, or a command of its stands.
 
     Grid limits are judged on the means of a minute: no battery can answer a switch at once.
     """
@@ -25,15 +27,22 @@ class Referee:
         self.judged_s = 0.0
         self._limits = limits
         self._slack_w = _POWER_SLACK * battery.power_w
-        self._minute = 0
+        self._minute, self._in_control_from_s = 0, math.inf
         self._net_ws = self._battery_ws = 0.0
 
     def observe(self, status: Status) -> None:
         self._plant.advance()
+        if status.mode != Mode.CONTROLLING:
+            self._in_control_from_s = math.inf
+        elif self.mode != Mode.CONTROLLING:
+            self._in_control_from_s = self._plant.now() + self._plant.delays.response_s
         self.mode = status.mode
 
     def _judge(self, start_s: float, duration_s: float, net_w: float, battery_w: float) -> None:
-        if not self._plant.obeying:
+        plant = self._plant
+        in_control = self.mode == Mode.CONTROLLING and start_s >= self._in_control_from_s
+        left_to_itself = in_control and not plant.ignores_commands
+        if not (plant.obeying or left_to_itself):
             return
         found = self.violations if self.mode == Mode.CONTROLLING else self.stranded
         battery, soc = self._plant.bucket.battery, self._plant.bucket.soc

@@ -33,7 +33,7 @@ class Trial:
         return self.import_w - self.export_w
 
 
-class _QuickClock(BedClock):
+class QuickClock(BedClock):
     """With no sockets, only the store's thread waits for the event loop, and it is in no hurry."""
 
     async def sleep(self, duration_s: float) -> None:
@@ -51,7 +51,7 @@ def run_trial(site: Site, recording: Recording, from_s: int, *, alone: bool = Fa
 async def _run(
     site: Site, recording: Recording, from_s: int, state_dir: Path, alone: bool
 ) -> Trial:
-    clock, duration_s = _QuickClock(from_s), recording.end_s - from_s
+    clock, duration_s = QuickClock(from_s), recording.end_s - from_s
     minutes_ws: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
 
     def meter(start_s: float, lasts_s: float, net_w: float, battery_w: float) -> None:

@@ -117,7 +117,7 @@ async def test_release_frees_the_battery_even_if_nothing_was_saved(tmp_path, var
         "sunspec",
         "fronius-gen24",
         "sma",
-        "huawei-sun2000",
+        "sungrow-sh",
         "solaredge",
         "kostal-plenticore",
         "solax",
@@ -125,7 +125,8 @@ async def test_release_frees_the_battery_even_if_nothing_was_saved(tmp_path, var
 )
 async def test_a_command_stands_while_renewed_and_lapses_without_us(tmp_path, profile):
     """Field fault 21."""
-    rig = Rig(tmp_path, ScriptedHouse(lambda _: 1500.0), inverter=inverter_table(profile))
+    inverter = inverter_table(profile, accept_no_watchdog=False)
+    rig = Rig(tmp_path, ScriptedHouse(lambda _: 1500.0), inverter=inverter)
     renewed_w = rig.battery_w_at(*range(60, 900, 5))
     rig.fault("link_dropped", 900)
     lapsed_w = rig.battery_w_at(900 + rig.bed.site.inverter.watchdog.seconds + 2)

@@ -2,13 +2,18 @@ import pytest
 
 from controller.live.frozen_meter import FrozenMeterWatch
 from controller.live.handover import Handover
+from controller.live.other_controller import OtherControllerWatch
+from controller.live.power_cut import PowerCutWatch
+from controller.live.seen_limits import BatteryWatch
+from controller.live.throttling import ThrottlingWatch
 from drivers.profiles import built_in
 from peakshaver.settings.site import Site
 from peakshaver.testbed.drill import run_drill
 from peakshaver.testbed.faults import faults_of
+from peakshaver.testbed.houses import HOUSES, run_house
 from tests.support.brokers import broker  # noqa: F401
 from tests.support.command import json_of, peakshaver, refusal
-from tests.support.rig import inverter_table, site_values
+from tests.support.rig import default_table, inverter_table, site_values
 from tests.support.site_file import write_site
 
 TABLES = {
@@ -30,6 +35,44 @@ async def problems(site, only="", on=None):
 @pytest.mark.parametrize("profile", [name for name in built_in("inverter") if name != "mqtt"])
 async def test_every_fault_on_every_modbus_inverter(profile):
     assert await problems(site_with(inverter_table(profile))) == {}
+
+
+@pytest.mark.parametrize(
+    "profile",
+    ["fronius-gen24", "huawei-sun2000", "sungrow-sh", "solaredge", "goodwe-et", "sigenergy"],
+)
+async def test_every_fault_on_a_budget(profile):
+    assert await problems(site_with(default_table(profile))) == {}
+
+
+async def house_problems(site):
+    outcomes = [await run_house(site, house) for house in HOUSES]
+    return {outcome.house: outcome.problems for outcome in outcomes if outcome.problems}
+
+
+@pytest.mark.parametrize(
+    "profile",
+    [
+        name if name in ("sma", "huawei-sun2000") else pytest.param(name, marks=pytest.mark.slow)
+        for name in built_in("inverter")
+        if name != "mqtt"
+    ],
+)
+async def test_every_awkward_house(profile):
+    assert await house_problems(site_with(default_table(profile))) == {}
+
+
+async def test_a_drill_fails_a_service_that_takes_the_house_for_a_bucket(monkeypatch):
+    for watch in (PowerCutWatch, ThrottlingWatch, BatteryWatch, OtherControllerWatch):
+        monkeypatch.setattr(watch, "update", lambda *_, **__: None)
+    failed = await house_problems(site_with(default_table("fronius-gen24"), loop={"poll_s": 10}))
+    assert {name.removeprefix("house: ") for name in failed} >= {
+        "power cut",
+        "zero export",
+        "AC limit",
+        "cold battery",
+        "second battery",
+    }
 
 
 @pytest.mark.parametrize("transport", ["rtu", "rtu-over-tcp"])

@@ -1,5 +1,6 @@
 """The real service and drivers against the emulated plant, on a virtual clock."""
 
+import math
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from controller.history import History
 from controller.live.write_budget import WriteBudget
+from drivers.device_settings import InverterSettings
 from peakshaver.knowledge import load_knowledge
 from peakshaver.settings.site import Site
 from peakshaver.testbed.bed import BedClock, Testbed
 from peakshaver.wiring import Devices, build_service
 from sim_plant.bucket import Bucket
+from sim_plant.installation import IDEAL
 from sim_plant.plant import Delays, Plant
 from sim_plant.tally import Tally
 
@@ -32,6 +35,12 @@ def inverter_table(profile="sunspec", **keys):
     else:
         table |= {"serial_port": "/nowhere"} if transport == "rtu" else {"host": "127.0.0.1"}
     return table | keys
+
+
+def default_table(profile, **keys):
+    """With consent only where nothing runs without it."""
+    table = {"profile": profile, "host": "127.0.0.1"}
+    return table | {"accept_no_watchdog": InverterSettings(**table).needs_consent} | keys
 
 
 def site_values(state_dir, **tables):
@@ -57,6 +66,25 @@ class ScriptedHouse:
         return max(net_w, 0.0), max(-net_w, 0.0)
 
 
+class House:
+    """Load and PV as functions of the hours since MONDAY_S, steady for ten seconds at a time."""
+
+    def __init__(self, load_w, pv_w=lambda _: 0.0):
+        self._load_w, self._pv_w = load_w, pv_w
+
+    def at(self, instant_s):
+        hour = (instant_s - MONDAY_S) // 10 / 360
+        return self._load_w(hour), self._pv_w(hour)
+
+    def steady_until(self, instant_s):
+        return instant_s // 10 * 10 + 10
+
+
+def sun(peak_w):
+    """From 07:00 to 17:00."""
+    return lambda hour: peak_w * math.sin(math.pi * (hour % 24 - 7) / 10) * (7 < hour % 24 < 17)
+
+
 class Rig:
     def __init__(
         self,
@@ -67,10 +95,12 @@ class Rig:
         soc=0.5,
         delays=None,
         flicker_w=0,
+        installation=IDEAL,
         sockets=False,
         bed=None,
         **tables,
     ):
+        Path(state_dir).mkdir(exist_ok=True)
         site = Site.model_validate(site_values(state_dir, **tables))
         self.clock, self.tally, self.stretches = BedClock(start_s), Tally(), []
         self.plant = Plant(
@@ -80,10 +110,12 @@ class Rig:
             delays or Delays(),
             self._listen,
             flicker_w=flicker_w,
+            installation=installation,
         )
         self.bed = Testbed(site, self.plant, self.clock, Path(state_dir), wire=sockets, **bed or {})
         self.device = self.bed.inverter
-        self.statuses = []
+        self.house = house
+        self.statuses, self.status, self.modes = [], None, []
         self.bed.observers.append(self._observe)
 
     def _listen(self, start_s, duration_s, net_w, battery_w):
@@ -91,6 +123,9 @@ class Rig:
         self.stretches.append((net_w, battery_w, self.plant.bucket.soc))
 
     def _observe(self, status):
+        self.status = status
+        if self.modes[-1:] != [status.inverter_mode]:
+            self.modes.append(status.inverter_mode)
         if not self.statuses or self.statuses[-1] != status[:2]:
             self.statuses.append(status[:2])
 
@@ -98,6 +133,24 @@ class Rig:
         """Net demand, battery power and SOC, second by second."""
         self.plant.advance()
         return np.array(self.stretches).T
+
+    async def seed(self, days=21):
+        """A history of days like those of the house."""
+        now_s = int(self.clock.now())
+        minutes = [
+            (s, np.subtract(*self.house.at(s))) for s in range(now_s - days * 86_400, now_s, 60)
+        ]
+        with self.bed.open_store() as store:
+            await store.replace_seed(minutes)
+
+    def leave_alone(self, duration_s):
+        self.clock.advance(duration_s)
+        self.plant.advance()
+
+    def peak_w(self):
+        """The highest mean import of a quarter hour."""
+        grid_w = self.tally.net_and_grid_w()[1].clip(0)
+        return grid_w[: grid_w.size // 15 * 15].reshape(-1, 15).mean(axis=1).max()
 
     def at(self, delay_s, action):
         self.clock.after(delay_s, action)

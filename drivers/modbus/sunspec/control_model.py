@@ -24,6 +24,7 @@ class ControlModel(ABC):
     LAST_OFFSET: int
     SWITCH: int
     """The offset of the register that puts a command in force."""
+    POWERS: tuple[int, ...]
 
     def __init__(self, link: Link, unit: int, model: Model, options: SunSpec, terms: Terms) -> None:
         self._link = link
@@ -79,7 +80,8 @@ class ControlModel(ABC):
         if self._terms.lapses(command.mode) and self.renewal_due:
             # It is not documented which write restarts the timer, so all are repeated where that
             # is free. Elsewhere the switch is, and a lapse would show at the next poll.
-            repeated = [c for c in changes if not self._wears or c[0] == self.SWITCH]
+            offsets = (self.SWITCH,) if self._wears else (self.SWITCH, *self.POWERS)
+            repeated = [c for c in changes if c[0] in offsets]
         sending = [c for c in changes if c in repeated or not self._holds(c)]
         await self._send(sending)
         if repeated or (self._wears and any(offset == self.SWITCH for offset, _ in sending)):

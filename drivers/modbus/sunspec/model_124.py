@@ -29,7 +29,7 @@ _NO_LIMITS, _LIMITS_CHARGE, _LIMITS_DISCHARGE, _BOTH_LIMITS = range(4)
 
 class Model124(ControlModel):
     LAST_OFFSET = _RATE_SF
-    SWITCH = _MODE
+    SWITCH, POWERS = _MODE, (_OUT_RATE, _IN_RATE)
 
     @cached_property
     def abilities(self) -> Abilities:

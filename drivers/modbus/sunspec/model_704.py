@@ -22,7 +22,7 @@ _SETTINGS = {
 
 class Model704(ControlModel):
     LAST_OFFSET = _SET_W_SF
-    SWITCH = _ENABLE
+    SWITCH, POWERS = _ENABLE, (_SET_W,)
 
     @cached_property
     def abilities(self) -> Abilities:

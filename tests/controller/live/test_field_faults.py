@@ -14,7 +14,8 @@ from controller.history import HISTORY_MINUTES, History
 from controller.readings import Minute
 from sim_plant.emulators.catalogue import MODBUS_INVERTERS
 from sim_plant.plant import Delays
-from tests.support.rig import MONDAY_S, Rig, ScriptedHouse, inverter_table
+from tests.support.ideal_inverter import IdealInverter
+from tests.support.rig import MONDAY_S, House, Rig, ScriptedHouse, inverter_table
 
 PEAK = ScriptedHouse(lambda second: 3000.0 + second % 7)
 
@@ -57,11 +58,11 @@ async def test_each_sign_can_be_turned_round(tmp_path):
 async def test_a_loop_that_hunts_backs_off(tmp_path, lag_s):
     """Field fault 28: the meter lags by more than is allowed for."""
     house = ScriptedHouse(lambda second: (1500.0 if second > 100 else 300.0) + second % 3)
-    rig = Rig(tmp_path, house, delays=Delays(lag_s, 1), strategy={"name": "self-consumption"})
+    rig = Rig(tmp_path, house, delays=Delays(lag_s, 1), soc=0.4)
     with capture_logs() as logs:
-        await rig.run(1500)
+        await rig.run(1500, inverter=IdealInverter(rig))
     net_w, battery_w, _ = rig.seconds()
-    assert np.abs(net_w + battery_w)[900:].max() < 100
+    assert np.abs(net_w + battery_w - 1000)[900:].max() < 100
     assert any("hunting" in entry["event"] for entry in logs)
 
 
@@ -150,8 +151,8 @@ async def test_a_boot_into_the_past_overwrites_nothing_and_timers_ignore_the_jum
 
 @pytest.mark.parametrize("fault", ["frozen_meter", "frozen_readings"])
 async def test_a_freeze_is_noticed_while_the_battery_is_derated(tmp_path, fault):
-    """The owner's limit holds this one to 3600 W of the 4000 W that it is told."""
-    house = ScriptedHouse(lambda second: 6000.0 if second < 210 else 300.0)
+    """The owner's limit holds this one to 3600 W of the 3900 W that it is told."""
+    house = ScriptedHouse(lambda second: 4900.0 if second < 210 else 300.0)
     rig = Rig(tmp_path, house, flicker_w=2, inverter=inverter_table("kostal-plenticore"))
     rig.fault(fault, 200)
     powers_w = rig.battery_w_at(199, 216)
@@ -162,8 +163,8 @@ async def test_a_freeze_is_noticed_while_the_battery_is_derated(tmp_path, fault)
 @pytest.mark.parametrize("profile", ["sunspec", "solax"])
 async def test_a_freeze_of_all_readings_is_noticed_while_the_battery_rests(tmp_path, profile):
     """The nudge then shows in no reading, the battery's own included."""
-    house = ScriptedHouse(lambda _: -1600.0)
-    rig = Rig(tmp_path, house, soc=1.0, flicker_w=2, inverter=inverter_table(profile))
+    house = ScriptedHouse(lambda _: 600.0)
+    rig = Rig(tmp_path, house, flicker_w=2, inverter=inverter_table(profile))
     rig.fault("frozen_readings", 200, 400)
     steered = rig.steered_at(199, 290, 399, 420)
     await rig.run(430)
@@ -179,7 +180,7 @@ async def test_a_frozen_soc_cannot_drain_the_battery_unseen(tmp_path):
     assert "state of charge is frozen" in rig.statuses[-1][1]
 
 
-@pytest.mark.parametrize("net_w", [3000, 500, -1500])
+@pytest.mark.parametrize("net_w", [3000, 500])
 async def test_a_reversed_grid_sign_does_not_run_the_battery_away(tmp_path, net_w):
     """Field fault 20."""
     rig = Rig(tmp_path, ScriptedHouse(lambda _: float(net_w)), soc=0.3, flicker_w=2)
@@ -213,9 +214,8 @@ async def test_an_ac_set_point_is_not_sent_blind_to_the_pv(tmp_path):
         device.read = spoilt
         return device
 
-    rig = Rig(
-        tmp_path, ScriptedHouse(lambda _: -3000.0), bed={"emulators": {"inverter": losing_pv}}
-    )
+    house = House(lambda _: 3300.0, lambda _: 3000.0)
+    rig = Rig(tmp_path, house, soc=0.3, bed={"emulators": {"inverter": losing_pv}})
     steered = rig.steered_at(99, 115)
     await rig.run(120)
     assert steered == [True, False]

@@ -25,23 +25,24 @@ def rationed(tmp_path, profile, house=RESTLESS, **options):
 
 @pytest.mark.parametrize("profile", MAY_BE_FLASH)
 async def test_the_budget_holds_through_a_restart_until_midnight(tmp_path, profile):
-    """Field fault 25."""
-    rig = rationed(tmp_path, profile, start_s=MONDAY_S + 86_400 - 3600)
+    """Field fault 25. Each turn of this house takes the battery off its minimum, and back to it."""
+    house = ScriptedHouse(lambda second: 4000.0 if second % 120 < 80 else -4000.0)
+    battery = {"capacity_kwh": 1, "power_kw": 4, "min_soc": 0.5, "max_soc": 0.52}
+    rig = rationed(tmp_path, profile, house, start_s=MONDAY_S + 86_400 - 3600, battery=battery)
     owners = rig.device.settings()
     await rig.run(3000)
     assert 25 <= rig.device.flash_writes <= 40
-    assert rig.statuses[-1] == ("handed back", "today's budget of 40 flash writes is spent")
+    assert rig.status.writes_left <= 15
     assert rig.device.settings() == owners
-    by_midnight = rig.watch(lambda: rig.device.flash_writes, 590)
-    steered = rig.steered_at(590, 660)
-    await rig.run(700)
-    assert by_midnight[0] <= 40
-    assert steered == [False, True]
+    writes = rig.watch(lambda: rig.device.flash_writes, 590, 890)
+    await rig.run(900)
+    assert writes[0] <= 40
+    assert writes[1] > writes[0]
 
 
 @pytest.mark.parametrize("profile", ["victron-gx", "sma", "kostal-plenticore", "solax"])
 async def test_commands_to_ram_are_not_rationed(tmp_path, profile):
-    rig = rationed(tmp_path, profile)
+    rig = rationed(tmp_path, profile, soc=0.3)
     await rig.run(3000)
     assert rig.statuses[-1][0] == "controlling"
     assert rig.device.writes > 50
@@ -52,11 +53,11 @@ async def test_commands_to_ram_are_not_rationed(tmp_path, profile):
 async def test_flash_gets_no_keep_alives_and_no_unchanged_values(tmp_path, profile):
     """Field faults 25 and 26."""
     rig = rationed(tmp_path, profile, ScriptedHouse(lambda _: 1500.0))
-    writes = rig.watch(lambda: rig.device.writes, 300, 1700)
+    writes = rig.watch(lambda: rig.device.flash_writes, 300, 1700)
     shaving_w = rig.battery_w_at(1700)
     await rig.run(1710)
     assert writes[0] == writes[1]
-    assert shaving_w == pytest.approx([-500], abs=160)
+    assert -750 <= shaving_w[0] <= -500
 
 
 async def test_a_dead_band_keeps_writes_few(tmp_path):

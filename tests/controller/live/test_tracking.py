@@ -30,6 +30,7 @@ async def test_it_does_not_hunt_whatever_the_lag(tmp_path, lag_s, strategy):
     """Field fault 27."""
     rig = Rig(tmp_path, ScriptedHouse(kettle), delays=Delays(lag_s, 1), strategy={"name": strategy})
     await rig.run(1800)
+    assert bool(rig.device.writes) == (strategy != "self-consumption")
     net_w, battery_w, _ = rig.seconds()
     grid_w = (net_w + battery_w).reshape(3, 600)
     # From the second minute of each kettle the grid is flat, and the battery has gone there and
@@ -74,7 +75,9 @@ class AwkwardInverter(IdealInverter):
 )
 async def test_it_settles_with_awkward_instruments(tmp_path, show):
     house = ScriptedHouse(lambda second: kettle(second + 2) + second % 3)
-    rig = Rig(tmp_path, house, delays=Delays(0, 1), strategy={"name": "self-consumption"}, soc=0.9)
+    # A ramp limit keeps it from leaving the house to the inverter's own control.
+    tables = {"strategy": {"name": "self-consumption"}, "limits": {"ramp_w_per_s": 1e5}}
+    rig = Rig(tmp_path, house, delays=Delays(0, 1), soc=0.9, **tables)
     await rig.run(3000, inverter=AwkwardInverter(rig, show))
     net_w, battery_w, _ = rig.seconds()
     assert (net_w + battery_w)[-600:][190:365] == pytest.approx(0, abs=20)
