@@ -111,7 +111,7 @@ def _traits(
     modes = {InverterMode.OWN: Traits()}
     for mode in offered:
         lapses = choices.lapses(mode)
-        if lapses or choices.accept_no_watchdog or not choices.lapses(InverterMode.HOLD):
+        if lapses or choices.accept_no_watchdog or not all(map(choices.lapses, FORCED)):
             declared, (change, renewal) = choices.declared.get(mode, Declared()), writes_of(mode)
             modes[mode] = Traits(
                 writes=change,

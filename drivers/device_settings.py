@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
+from controller.modes import FORCED
 from controller.table import Table
-from drivers.choices import Choices, wears_flash
+from drivers.choices import Choices, lapses, wears_flash
 from drivers.mqtt.broker import Broker
 from drivers.profiles import Role, inverter_profile, meter_profile
 from drivers.profiles.modbus_schema import Storage, WordOrder
@@ -149,7 +150,9 @@ class InverterSettings(MeterSettings):
 
     @property
     def needs_consent(self) -> bool:
-        return not (self.accept_no_watchdog or (self.watchdog and self.watchdog.covers_hold))
+        declared = self.described.declared
+        lapsing = all(lapses(mode, self.watchdog, declared) for mode in FORCED)
+        return not (self.accept_no_watchdog or lapsing)
 
     @property
     def command_storage(self) -> list[Storage]:

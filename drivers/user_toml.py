@@ -109,9 +109,14 @@ def _explain(
         return cause if _table_at(model, location) else f"{name(location)}: {cause}"
     demand = problem["msg"].removeprefix("Input ").removeprefix("String ")
     quoted = isinstance(problem["input"], str) and not name(location).startswith("--")
-    if kind in ("float_type", "int_type", "bool_type") and quoted:
+    if kind in ("float_type", "int_type", "bool_type") and quoted and _is_literal(problem["input"]):
         demand += ", without quotes"
     return f"{name(location)} {demand}."
+
+
+def _is_literal(text: str) -> bool:
+    """Whether TOML would read it as a number or a truth value."""
+    return re.fullmatch(r"true|false|[-+]?[0-9][0-9_.eE+-]*", text.strip()) is not None
 
 
 def _suggestion(model: type[Table], location: Location) -> str:

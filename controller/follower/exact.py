@@ -63,7 +63,11 @@ class ExactFollower(Follower):
             wanted_w = self._within_site_limits_w(wanted_w, seen.net_w, limits)
         own_permitted = decider.permits(own_w, seen.net_w, seen.soc)
         band_w = _SAME_W if decider.overruled else max(self._timing.dead_band_w, _SAME_W)
-        if own_permitted and wanted_w < seen.spills_below_w and own_w <= seen.spills_below_w:
+        within_reach = not abilities.lapse_s or self._lapse_is_harmless(
+            own_w, decider, seen, abilities
+        )
+        spills = wanted_w < seen.spills_below_w and own_w <= seen.spills_below_w
+        if spills and own_permitted and within_reach:
             command = OWN
         else:
             if own_permitted:
@@ -72,7 +76,7 @@ class ExactFollower(Follower):
                 0.0, seen.net_w, seen.soc
             ):
                 wanted_w = 0.0  # not worth a forced power
-            as_own = own_permitted and abs(wanted_w - own_w) <= band_w
+            as_own = own_permitted and within_reach and abs(wanted_w - own_w) <= band_w
             command = self._gentlest(decider, wanted_w, own_w, as_own, seen, abilities)
         if self._stands(command, decider, seen, abilities, band_w):
             return self.standing
@@ -91,8 +95,6 @@ class ExactFollower(Follower):
         limits, modes = decider.limits, abilities.modes
         free = _Freedom.of(limits, seen)
         as_own = as_own and all(free)
-        if abilities.lapse_s and not self._lapse_is_harmless(own_w, decider, seen, abilities):
-            as_own = False
         if abilities.own_after_s:
             as_own = self._long_due(as_own, seen.now_s, abilities.own_after_s)
         if as_own:

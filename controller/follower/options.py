@@ -26,7 +26,7 @@ def options(
     yield OWN
     if InverterMode.RESERVE in modes:
         yield reserve_here(seen, outcomes.limits)
-    holds = [*_holds(outcomes, usual_w, seen, abilities)]
+    holds = [*_holds(outcomes, seen, abilities)]
     spared = InverterMode.RESERVE in modes and seen.soc < outcomes.limits.max_soc
     yield from (hold for hold in holds if not (spared and modes[hold.mode].binds_in_power_cut))
     if math.isfinite(ceiling_w := outcomes.safe_ceiling_w):
@@ -37,9 +37,7 @@ def options(
         yield command
 
 
-def _holds(
-    outcomes: Outcomes, usual_w: float, seen: Situation, abilities: Abilities
-) -> Iterator[Command]:
+def _holds(outcomes: Outcomes, seen: Situation, abilities: Abilities) -> Iterator[Command]:
     modes, limits = abilities.modes, outcomes.limits
     if InverterMode.KEEP in modes:
         yield KEEP
@@ -50,7 +48,7 @@ def _holds(
     probe_w = min(_OPEN_FROM * limits.rated_w, outcomes.ceiling_w)
     least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
     most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
-    if not least_w and min(usual_w, seen.net_w) > outcomes.safe_ceiling_w:  # a lasting peak
+    if not least_w and outcomes.lasting_peak:
         least_w = _shaving_w(outcomes, seen.net_w)
     if most_w < math.inf or 0 < least_w < math.inf:
         yield Command(InverterMode.CAPPED, -least_w, most_w)
@@ -76,7 +74,7 @@ def _forced(
         planned_w = min(planned_w, UNDER_THE_CEILING * outcomes.ceiling_w - usual_w)
         worth_it = planned_w > 0 and seen.soc < limits.max_soc - _LEAST_ROOM_SOC
     else:
-        if min(usual_w, seen.net_w) > outcomes.safe_ceiling_w:
+        if outcomes.lasting_peak:
             planned_w = min(outcomes.planned_w(seen.net_w), -_shaving_w(outcomes, seen.net_w))
         worth_it = seen.soc > limits.min_soc + _LEAST_ROOM_SOC
     if not worth_it or abs(planned_w) < _LEAST_FORCED * limits.rated_w:

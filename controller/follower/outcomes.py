@@ -28,12 +28,18 @@ _CLEAR_OF_SPILLING = 0.05  # of rated power
 
 class Outcomes:
     def __init__(
-        self, decider: Decider, plan: Plan, seen: Situation, timing: Timing, standing: Command
+        self,
+        decider: Decider,
+        plan: Plan,
+        seen: Situation,
+        usual_w: float,
+        timing: Timing,
+        standing: Command,
     ) -> None:
         self.limits = limits = decider.limits
         self.ceiling_w = math.inf if plan.ceiling_w is None else plan.ceiling_w
         self._tracker, self._plan, self._seen = decider.tracker, plan, seen
-        self._timing, self._standing = timing, standing
+        self._usual_w, self._timing, self._standing = usual_w, timing, standing
         self._most_w = 0.0 if limits.max_soc == 1 and seen.soc >= _FULL_SOC else limits.rated_w
         empty_soc = seen.floor_soc + _SOC_SLACK * (seen.floor_soc >= limits.min_soc)
         self._least_w = -limits.rated_w if seen.soc > empty_soc else 0.0
@@ -48,6 +54,10 @@ class Outcomes:
         """Less what a step of the rated power would add before the battery answers it."""
         margin_w = self.limits.rated_w * self._timing.delay_s / self._plan.window_s
         return max(self.ceiling_w - margin_w, (1 - MOST_MARGIN) * self.ceiling_w)
+
+    @property
+    def lasting_peak(self) -> bool:
+        return min(self._usual_w, self._seen.net_w) > self.safe_ceiling_w
 
     def power_w(self, command: Command, net_w: float) -> float:
         power_w = command.power_w(net_w, self._seen.soc)
@@ -148,5 +158,7 @@ class Outcomes:
         spent_ws = self._tracker.overshoot_ws(ceiling_w)
         if command is self._standing:
             return overshoots(STAY_S, left_s, spent_ws)
+        if self.lasting_peak and grid_w > ceiling_w:
+            return True  # it would have to be left again within the interval
         in_the_next = left_s < ENTER_S and overshoots(ENTER_S - left_s, plan.window_s, 0.0)
         return in_the_next or overshoots(ENTER_S, left_s, spent_ws)

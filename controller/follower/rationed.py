@@ -65,7 +65,7 @@ class RationedFollower(Follower):
         self._usual_w += (seen.net_w - self._usual_w) * step_s / USUAL_OVER_S
         self.note, self.cannot_keep_the_limits = "", False
 
-        outcomes = Outcomes(decider, plan, seen, self._timing, standing)
+        outcomes = Outcomes(decider, plan, seen, self._usual_w, self._timing, standing)
         may_stand = outcomes.allows(standing, abilities)
         if may_stand and standing is OWN and (plan.band == SELF_CONSUMPTION or self._settling):
             self._saved_ws = {}

@@ -22,6 +22,7 @@ _POWER_CUT = "the grid seems to have failed, so the inverter is left to its own 
 _INSIDE_SOC = 0.02
 _EASING_OFF = 0.3
 _STRIKES_WITHIN_S, _DISTRUSTED_S = 3600.0, DAY_S
+_CAPS = (InverterMode.KEEP, InverterMode.CAPPED)  # they share their registers
 
 log = structlog.get_logger()
 
@@ -164,10 +165,11 @@ class Pilot:
 
     def _doubt(self, mode: InverterMode, monotonic_s: float) -> None:
         """Some firmware ignores a mode. After a second time, a forced power takes its place."""
-        again = monotonic_s - self._disobeyed_s.get(mode, -math.inf) < _STRIKES_WITHIN_S
-        self._disobeyed_s[mode] = monotonic_s
+        alike = _CAPS if mode in _CAPS else (mode,)
+        again = monotonic_s - self._disobeyed_s.get(alike[0], -math.inf) < _STRIKES_WITHIN_S
+        self._disobeyed_s[alike[0]] = monotonic_s
         if again and InverterMode.HOLD in self._inverter.abilities.modes:
-            self._distrusted_until_s[mode] = monotonic_s + _DISTRUSTED_S
+            self._distrusted_until_s |= dict.fromkeys(alike, monotonic_s + _DISTRUSTED_S)
             log.warning(
                 "the inverter ignores this mode; doing without it for a day", mode=str(mode)
             )

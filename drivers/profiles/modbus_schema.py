@@ -17,11 +17,14 @@ RegisterTable = Literal["holding", "input"]
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 CAPS = ("most_charge_w", "most_discharge_w")
-VARIABLES = (
-    *("power_w", "setpoint_w", "-setpoint_w", "grid_w", "-grid_w"),
-    *(*CAPS, "rated_w", "watchdog_s"),
-)
+_GRID, _POWERS = ("grid_w", "-grid_w"), ("power_w", "setpoint_w", "-setpoint_w")
+VARIABLES = (*_POWERS, *_GRID, *CAPS, "rated_w", "watchdog_s")
 SAVED = "saved"
+
+# The values that only some modes have, by the key of their steps.
+_REGULATING = {"capped": CAPS, "target": _GRID, "import_limit": _GRID}
+_OWN_VALUES = _REGULATING | dict.fromkeys(("set", "charge", "discharge", "hold"), _GRID)
+_STEP_KEYS = {*_OWN_VALUES, "enter", "take", "own", "keep", "release", "tidy"}
 
 
 def _value(value: object) -> object:
@@ -42,6 +45,12 @@ class Bit(Table):
     point: str
     bit: int = Field(ge=0, le=31)
     positive_bit: int | None = Field(None, ge=0, le=31)
+
+    @model_validator(mode="after")
+    def _has_two_bits(self) -> Self:
+        if self.positive_bit == self.bit:
+            raise ValueError("positive_bit must be another bit than the negative one.")
+        return self
 
 
 class Equals(Table):
@@ -77,6 +86,14 @@ class Point(Table):
     read_at: Address | None = None
     single_write: bool = False
 
+    @model_validator(mode="after")
+    def _can_be_written_so(self) -> Self:
+        if self.single_write and self.size > 1:
+            raise ValueError("single_write is for a point of 16 bits.")
+        if self.least is not None and abs(self.least / self.scale) >= 2 ** (16 * self.size):
+            raise ValueError(f"a least of {self.least:g} does not fit in a {self.type}.")
+        return self
+
     @property
     def read_address(self) -> int:
         return self.address if self.read_at is None else self.read_at
@@ -106,6 +123,12 @@ class Sums(Table):
     second_battery_w: list[str] = Field(default_factory=list)
     second_soc_percent: list[str] = Field(default_factory=list)
 
+    @model_validator(mode="after")
+    def _has_a_whole_second_battery(self) -> Self:
+        if bool(self.second_battery_w) != bool(self.second_soc_percent):
+            raise ValueError("second_battery_w and second_soc_percent go together.")
+        return self
+
 
 class Requirement(Table):
     point: str
@@ -125,6 +148,7 @@ class Control(Table):
     needs: str | None = None
     require: list[Requirement] = Field(default_factory=list)
     stopped_when: Equals | None = None
+    time_out_s: float | None = Field(None, ge=1)
     read_back_s: float = Field(30.0, ge=1, le=3600)
     read_before_command: bool = True
     enter: list[Step] = Field(default_factory=list)
@@ -151,6 +175,20 @@ class Control(Table):
             raise ValueError("[modbus.control] needs `set`, or all of charge, discharge and hold.")
         if any(isinstance(value, str) for step in self.no_export for value in step.values()):
             raise ValueError("no_export takes numbers only: those that allow no export at all.")
+        return self
+
+    @model_validator(mode="after")
+    def _uses_values_that_each_mode_has(self) -> Self:
+        for key, steps in self:
+            if key not in _STEP_KEYS:
+                continue
+            used = {value for step in steps for value in step.values()}
+            offered = _OWN_VALUES.get(key, ())
+            for value in used & {*CAPS, *_GRID} - set(offered):
+                raise ValueError(f'"{value}" has no meaning in {key}.')
+            if key in _REGULATING and steps and (used & set(_POWERS) or not used & set(offered)):
+                choices = " or ".join(f'"{value}"' for value in offered)
+                raise ValueError(f"{key} must take its figure from {choices}.")
         return self
 
     def steps_of(self, mode: InverterMode) -> list[Step]:
@@ -228,19 +266,24 @@ class Modbus(Table):
         for name in self._names_used():
             if name not in self.points:
                 raise ValueError(unknown_name("point", name, self.points))
+        self._check_controls()
         for name, point in self.points.items():
             if len(self.span(name)) > self.most_words or self.span(name).stop > 0x10000:
                 raise ValueError(f"point {name!r} cannot be read in one request.")
             if isinstance(point.fallback, str) and point.fallback != "rated_w":
                 raise ValueError(f'the fallback of point {name!r} must be a number or "rated_w".')
+        return self
+
+    def _check_controls(self) -> None:
         if bool(self.control and self.control.needs) != bool(self.older_control):
             raise ValueError("[modbus.older_control] goes with `needs` under [modbus.control].")
+        if self.older_control and self.older_control.needs:
+            raise ValueError("`needs` belongs under [modbus.control] only.")
         for control in self.controls:
             for step in (*control.steps, *control.no_export):
                 self._check_step(step, control.block)
             if any(self.points[name].read_at for step in control.steps for name in step):
                 raise ValueError("a point with read_at can be written by no_export only.")
-        return self
 
     def span(self, name: str) -> range:
         """With the scale factor, which must come in the same request as the value."""

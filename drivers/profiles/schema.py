@@ -67,9 +67,13 @@ class InverterProfile(Profile):
     def _declares_modes_that_it_has(self) -> Self:
         control = self.modbus and self.modbus.control
         known = control.modes if control and self.acts_on == "battery" else list(InverterMode)
-        for name in self.modes:
+        for name, declared in self.modes.items():
+            if name not in list(InverterMode):
+                raise ValueError(f"[modes]: {unknown_name('mode', name, map(str, InverterMode))}")
             if name not in known:
-                raise ValueError(f"[modes]: {unknown_name('mode', name, map(str, known))}")
+                raise ValueError(f"[modes] names {name}, but [modbus.control] has no steps for it.")
+            if declared.lapses and not self.watchdog:
+                raise ValueError(f"[modes] says that {name} lapses, which needs a [watchdog].")
         return self
 
     @model_validator(mode="after")

@@ -165,8 +165,9 @@ def _remarks(inverter: "InverterSettings", choices: "Choices") -> Iterator[str]:
         yield f"Writes for taking control go to: {_places(modbus.storage_of(first))}."
     if modbus and (older := modbus.older_control):
         modes = profiled_abilities(modbus.points, older, replace(choices, accept_no_watchdog=True))
-        timed = any("watchdog_s" in step.values() for step in older.steps)
-        own_timer = ", with a time-out of its own" * (bool(choices.watchdog) and not timed)
+        own_timer = (
+            f", which lapse in {risks.duration(older.time_out_s)}" if older.time_out_s else ""
+        )
         yield f"Older firmware has {', '.join(modes.modes)}{own_timer}."
     if modbus and modbus.control and inverter.can_cap_export:
         yield (

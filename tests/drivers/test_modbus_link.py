@@ -109,3 +109,15 @@ async def test_a_slow_device_gets_its_pauses():
         await link.read(1, 0, 1)
         await link.write(1, 0, [1, 2], single=True)
     assert device.requests == [(3, 1.5), (6, 1.75), (3, 2.0), (16, 3.75)]
+
+
+async def test_a_device_that_has_never_answered_is_given_time_to_start():
+    clock, faults = VirtualClock(0), Faults(silent=True)
+    device = Echo(clock)
+    async with linked("tcp", device, faults, Manners(0.2, slow_start_s=15), clock) as link:
+        with pytest.raises(DeviceError, match="does not answer"):
+            await link.read(1, 50, 2)
+        faults.silent = False
+        assert await link.read(1, 60, 1) == [60]
+        await link.read(1, 70, 1)
+    assert [at_s for _, at_s in device.requests[-2:]] == pytest.approx([15, 15])

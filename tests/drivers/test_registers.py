@@ -59,7 +59,7 @@ async def test_one_idle_string_loses_only_itself():
 async def test_direction_is_measured_and_not_taken_from_the_command(raw, state, battery_w):
     """Field faults 18 and 19. The command register says discharge throughout."""
     words = {13021: raw, 13000: state, 13050: 0xBB}
-    assert await decoded("sungrow-sh", "battery_w", words) == battery_w
+    assert await decoded("sungrow-sh", "older_battery_w", words) == battery_w
 
 
 OWN_PROFILE = """
@@ -119,6 +119,15 @@ async def test_an_owner_adds_a_device_with_one_file(tmp_path):
         ("release = [{ mode = 1, power = 0 }]", "", "[modbus.control] release is missing"),
         ('soc_percent = ["soc"]', "", "soc_percent"),
         ("[modbus]", "[watchdog]\nseconds = 30\n[modbus]", "needs a point with `repeat`"),
+        ("hold = [", 'capped = [{ mode = 1, power = "power_w" }]\nhold = [', "take its figure"),
+        ("hold = [", "target = [{ mode = 1, power = 0 }]\nhold = [", 'from "grid_w" or "-grid_w"'),
+        ("mode = 1, power = 0", 'mode = 1, power = "grid_w"', "has no meaning in release"),
+        ("[modbus]", "[modes.keep]\n[modbus]", "has no steps for it"),
+        ("[modbus]", "[modes.hols]\n[modbus]", "Did you mean 'hold'?"),
+        ("[modbus]", "[modes.hold]\nlapses = true\n[modbus]", "needs a [watchdog]"),
+        ('37007, type = "u16"', '37007, type = "u32", single_write = true', "16 bits"),
+        ('37007, type = "u16"', '37007, type = "u16", least = 70000', "does not fit in a u16"),
+        ('soc_percent = ["soc"]', 'soc_percent = ["soc"]\nsecond_battery_w = ["out"]', "together"),
     ],
 )
 def test_mistakes_in_a_profile(tmp_path, old, new, message):

@@ -131,7 +131,7 @@ def test_replay_estimates_a_profiles_writes_and_score(tmp_path):
     (tmp_path / "day.csv").write_text("\n".join(["timestamp,net_w", *rows]))
     device = json_of("replay", tmp_path / "day.csv", "--profile", "huawei-sun2000")["device"]
     assert (device["days"], device["poll_s"]) == (1, 10)
-    assert 60 < device["on_budget"]["writes_per_day"] <= 100
+    assert 20 < device["on_budget"]["writes_per_day"] <= 100
     assert device["unlimited"]["writes_per_day"] > 2 * 48  # each peak begins and ends
     assert device["ideal"]["m1"] == 0
     assert device["unlimited"]["scores"]["m1"] < device["on_budget"]["scores"]["m1"]

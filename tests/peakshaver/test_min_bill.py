@@ -54,6 +54,17 @@ def test_it_keeps_a_quarter_hour_in_hand_for_a_peak_like_no_other():
     assert result.grid_w.max() == pytest.approx(2500, abs=10)  # the floor
 
 
+@pytest.mark.parametrize(("past_peak_w", "least_soc"), [(2000, 0), (4000, 1 / 8)])
+def test_no_reserve_crowds_out_pv_where_the_battery_alone_stays_under_the_floor(
+    past_peak_w, least_soc
+):
+    """PV fills it by day and the night empties it, so a peak at dawn would reach the meter."""
+    days = Days("2026-05-01", "2026-06-08", 600).set("2026-05-25 08:00", 0.25, past_peak_w)
+    days.net_w.reshape(-1, 96)[:, 40:56] = -3000
+    result = replay(days, tariff="flanders", first_day="2026-06-04")
+    assert least_soc <= result.soc[96 + 28] < least_soc + 0.05  # at 07:15
+
+
 def test_in_a_spell_above_all_past_weeks_it_refills_by_night():
     """Twenty hours at 6 kW must pay for four at 10 kW: 20 (c - 6) = 4 (10 - c), so c is 6.67."""
     days = Days("2026-01-25", "2026-03-04", 3000).set("2026-02-28 00:00", 4 * 24, 6000)
