@@ -8,6 +8,8 @@ from controller.ports import Inverter
 class Nameplate(NamedTuple):
     rated_w: float | None = None
     capacity_wh: float | None = None
+    most_discharge_w: float | None = None
+    """The cap that its own control keeps to, as it is set now."""
 
 
 class InverterDriver(Inverter, Protocol):

@@ -68,8 +68,15 @@ class ProfiledInverter:
         return Readings.of(now_s, grid_w, battery_w, soc, pv_w, self._floor_soc)
 
     async def nameplate(self) -> Nameplate:
-        sums = await self._registers.sums([], [self._sums.rated_w, self._sums.capacity_wh])
-        return Nameplate(*sums)
+        points = self._registers.profile.points
+        caps = [
+            name
+            for step in self._control.capped
+            for name, value in step.items()
+            if value == "most_discharge_w" and not points[name].write_only
+        ]
+        wanted = [self._sums.rated_w, self._sums.capacity_wh, caps[:1]]
+        return Nameplate(*await self._registers.sums([], wanted))
 
     async def owner_settings(self) -> Note:
         return await (await self._probed()).owner_settings()

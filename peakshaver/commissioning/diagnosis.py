@@ -11,7 +11,7 @@ from peakshaver.commissioning.findings import Finding
 from peakshaver.settings.site import Site
 
 _CLEARLY_W = 150.0
-_NAMEPLATE_TOLERANCE = 1.1
+_NAMEPLATE_TOLERANCE, _CAP_TOLERANCE = 1.1, 0.85
 
 
 def signs(site: Site, snapshots: Sequence[Snapshot]) -> Iterator[Finding]:
@@ -76,6 +76,13 @@ def ratings(site: Site, nameplate: Nameplate) -> Iterator[Finding]:
             yield Finding(
                 "warning", f"{key} is {ours:g}, but the inverter reports {theirs / 1000:g} {unit}."
             )
+    cap_w, ours_w = nameplate.most_discharge_w, battery.build().discharge_w
+    if cap_w and cap_w < _CAP_TOLERANCE * min(ours_w, nameplate.rated_w or ours_w):
+        yield Finding(
+            "warning",
+            f"The inverter is set to discharge at most {cap_w / 1000:g} kW. If that is meant, give"
+            " it as discharge_power_kw under [battery], or plans will count on more.",
+        )
 
 
 def site_risks(site: Site) -> Iterator[Finding]:

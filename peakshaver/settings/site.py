@@ -116,6 +116,8 @@ class Site(ControlSettings):
         caveats = super().caveats() + [f"[solar] has {kwp:g} kWp. Is that in watts?"] * in_watts
         if self.limits.curtail_pv and not self.curtails:
             caveats.append(f"curtail_pv has no effect: {self.inverter.name} has no export cap.")
+        if self.limits.ramp_w_per_s and self.inverter.on_a_budget:
+            caveats.append("ramp_w_per_s has no effect: each step would be a rationed write.")
         return caveats
 
     def check_tokens(self) -> None:

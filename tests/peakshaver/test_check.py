@@ -73,6 +73,22 @@ async def test_an_unreachable_inverter(tmp_path):
     assert found.startswith("problem: Cannot read the site: cannot connect to 127.0.0.1")
 
 
+@pytest.mark.parametrize(("discharge_power_kw", "told"), [(4, True), (2.5, False)])
+async def test_an_inverter_that_is_set_to_give_less(tmp_path, discharge_power_kw, told):
+    battery = {"capacity_kwh": 8, "power_kw": 4, "discharge_power_kw": discharge_power_kw}
+    rig = rig_for(tmp_path, "huawei-sun2000", flicker_w=2, battery=battery)
+    rig.device.write(1, 16, 47077, [0, 2500])
+    rig.device.writes = 0
+    assert any("discharge at most 2.5 kW" in text for text in await findings(rig)) == told
+
+
+@pytest.mark.parametrize("lifted", [False, True])
+async def test_a_ramp_needs_free_writes(tmp_path, lifted):
+    rig = rig_for(tmp_path, "sigenergy", flicker_w=2, limits={"ramp_w_per_s": 100})
+    found = await findings(rig, treat_unknown_storage_as_ram=lifted)
+    assert any("ramp_w_per_s has no effect" in text for text in found) != lifted
+
+
 async def test_risks_and_ratings(tmp_path):
     rig = rig_for(tmp_path, "huawei-sun2000")
     async with rig.bed as bed:
