@@ -48,7 +48,7 @@ def _holds(outcomes: Outcomes, seen: Situation, abilities: Abilities) -> Iterato
     probe_w = min(_OPEN_FROM * limits.rated_w, outcomes.ceiling_w)
     least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
     most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
-    if not least_w and outcomes.lasting_peak:
+    if not least_w and outcomes.needs_shaving:
         least_w = _shaving_w(outcomes, seen.net_w)
     if most_w < math.inf or 0 < least_w < math.inf:
         yield Command(InverterMode.CAPPED, -least_w, most_w)
@@ -70,11 +70,11 @@ def _forced(
     outcomes: Outcomes, planned_w: float, usual_w: float, seen: Situation, abilities: Abilities
 ) -> Command | None:
     limits = outcomes.limits
-    if planned_w > 0:
+    if planned_w > 0 and not outcomes.needs_shaving:
         planned_w = min(planned_w, UNDER_THE_CEILING * outcomes.ceiling_w - usual_w)
         worth_it = planned_w > 0 and seen.soc < limits.max_soc - _LEAST_ROOM_SOC
     else:
-        if outcomes.lasting_peak:
+        if outcomes.needs_shaving:
             planned_w = min(outcomes.planned_w(seen.net_w), -_shaving_w(outcomes, seen.net_w))
         worth_it = seen.soc > limits.min_soc + _LEAST_ROOM_SOC
     if not worth_it or abs(planned_w) < _LEAST_FORCED * limits.rated_w:

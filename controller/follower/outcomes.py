@@ -59,6 +59,12 @@ class Outcomes:
     def lasting_peak(self) -> bool:
         return min(self._usual_w, self._seen.net_w) > self.safe_ceiling_w
 
+    @property
+    def needs_shaving(self) -> bool:
+        """A peak that the inverter's own control would shave too deeply, or may not be left."""
+        peak = self._seen.net_w > self.safe_ceiling_w
+        return peak and (self.lasting_peak or self._could_stray_further(OWN))
+
     def power_w(self, command: Command, net_w: float) -> float:
         power_w = command.power_w(net_w, self._seen.soc)
         return min(max(power_w, self._least_w), self._most_w)
@@ -105,19 +111,22 @@ class Outcomes:
         return price * grid_w - worth * power_w
 
     def allows(self, command: Command, abilities: Abilities) -> bool:
+        if not self.is_safe(command, abilities):
+            return False
+        power_w = self.power_w(command, self._seen.net_w)
+        return command is OWN or not self._endangers_the_ceiling(command, power_w)
+
+    def is_safe(self, command: Command, abilities: Abilities) -> bool:
+        """For the limits and the PV, whatever becomes of the ceiling."""
         seen = self._seen
         power_w = self.power_w(command, seen.net_w)
-        if not self._keeps_the_limits(command, power_w):
-            return False
-        if self._could_stray_further(command):
+        if not self._keeps_the_limits(command, power_w) or self._could_stray_further(command):
             return False
         if command is OWN:
             return True
         takes_any_surplus = command.most_w == math.inf and command.grid_w >= 0
         spills = power_w < seen.spills_below_w and not takes_any_surplus
-        if spills or not usable(command.mode, seen, abilities):
-            return False
-        return not self._endangers_the_ceiling(command, power_w)
+        return not spills and usable(command.mode, seen, abilities)
 
     def _keeps_the_limits(self, command: Command, power_w: float) -> bool:
         seen, slacks = self._seen, [0.0]

@@ -119,7 +119,7 @@ class RationedFollower(Follower):
     def _at_once(
         self, commands: list[Command], outcomes: Outcomes, seen: Situation, abilities: Abilities
     ) -> Command | None:
-        """The standing mode cannot stay. Where nothing is allowed, its own control is the best."""
+        """The standing mode should not stay. The ceiling gives way before a limit does."""
         write_ws = self._write_ws(outcomes, seen)
 
         def cost_ws(command: Command) -> float:
@@ -127,6 +127,10 @@ class RationedFollower(Follower):
             return loss_w * LOOK_AHEAD_S + self._writes(command, abilities) * write_ws
 
         allowed = [command for command in commands if outcomes.allows(command, abilities)]
+        if not allowed:
+            if outcomes.is_safe(self.standing, abilities):
+                return None
+            allowed = [command for command in commands if outcomes.is_safe(command, abilities)]
         if affordable := [each for each in allowed if self._affords(each, seen, abilities, 0.0)]:
             return min(affordable, key=cost_ws)
         self.cannot_keep_the_limits = bool(allowed)

@@ -10,18 +10,23 @@ _FAR_BETTER = 0.4
 
 
 def lag_behind_hunting(
-    grid_w: Sequence[float], battery_w: Sequence[float], allowed: int, rated_w: float
+    grid_w: Sequence[float],
+    battery_w: Sequence[float],
+    commanded: Sequence[bool],
+    allowed: int,
+    rated_w: float,
 ) -> int | None:
     """The meter's lag in polls, if the swings are our own and it is longer than `allowed`.
 
     The readings are newest first. Taking the battery out of the grid at the true lag leaves a calm
-    house. At no lag does that calm a house that really swings.
+    house. At no lag does that calm a house that really swings. Steps that the inverter made by
+    itself are the house's.
     """
     grid_steps_w, battery_steps_w = np.diff(grid_w), np.diff(battery_w)
     longest = len(battery_w) // 3
     span = battery_steps_w.size - longest
-    large_steps = np.count_nonzero(np.abs(battery_steps_w[:span]) > _LARGE_STEP * rated_w)
-    if longest <= allowed or large_steps < _LEAST_STEPS:
+    large = np.abs(battery_steps_w[:span]) > _LARGE_STEP * rated_w
+    if longest <= allowed or np.count_nonzero(large & np.array(commanded)[:span]) < _LEAST_STEPS:
         return None
     unrest_w = [
         np.abs(grid_steps_w[:span] - battery_steps_w[lag : lag + span]).sum()

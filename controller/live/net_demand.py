@@ -102,7 +102,9 @@ class NetDemand:
         self._plausible = range(reach + 1)
 
     def _back_off_if_hunting(self) -> None:
-        lag = lag_behind_hunting(self._grid_w, self._battery_w, self._reach, self._rated_w)
+        lag = lag_behind_hunting(
+            self._grid_w, self._battery_w, self._commanded, self._reach, self._rated_w
+        )
         if lag is not None:
             lag_s = round(lag * self._poll_s)
             log.warning("the loop was hunting; allowing for a slower meter", meter_lag_s=lag_s)

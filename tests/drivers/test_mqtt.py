@@ -99,7 +99,7 @@ async def test_each_signal_has_its_own_freshness(broker):  # noqa: F811
 async def test_a_retained_reading_is_never_fresh(broker):  # noqa: F811
     """Field fault 13."""
     async with wired(broker, retained=READINGS) as wire:
-        assert await wire.devices.inverter.read() == (None, None, None, None)
+        assert await wire.devices.inverter.read() == (None,) * 5
 
 
 async def test_garbage_leaves_the_value_to_age_and_null_ends_it(broker):  # noqa: F811

@@ -75,7 +75,7 @@ def test_a_mode_on_default_settings(capsys, name, mode, cells):
         ("sma", "It cannot curtail PV"),
         ("sunspec", "With backup_power, a mode lapses in 10 min."),
         ("solaredge", "Writes for taking control go to: flash."),
-        ("solax", "Older firmware has own, keep, hold, charge, discharge, with a time-out of its"),
+        ("solax", "Older firmware has own, keep, hold, charge, discharge, which lapse in 10 min"),
         ("mqtt", "follow from the site file"),
     ],
 )
