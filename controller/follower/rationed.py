@@ -62,7 +62,9 @@ class RationedFollower(Follower):
         if not step_s:
             self._usual_w = seen.net_w
         self._settling = seen.now_s - self._began_s < _SETTLES_IN_S
-        self._usual_w += (seen.net_w - self._usual_w) * step_s / USUAL_OVER_S
+        if step_s:  # the first reading must not count for minutes that were never seen
+            over_s = min(USUAL_OVER_S, seen.now_s - self._began_s)
+            self._usual_w += (seen.net_w - self._usual_w) * min(step_s / over_s, 1.0)
         self.note, self.cannot_keep_the_limits = "", False
 
         outcomes = Outcomes(decider, plan, seen, self._usual_w, self._timing, standing)

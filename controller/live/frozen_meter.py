@@ -139,7 +139,8 @@ class FrozenMeterWatch:
         jumpy = self._read_s - self._false_alarms_s[0] < _FALSE_ALARMS_WITHIN_S
         if jumpy or abs(battery_w) < _WORKING_W:
             return 3 * max(*self._stands_s, _GRACE_S)
-        return max(usual_s - 0.5, _GRACE_S)
+        jitter_s = max(0.5, min(self._between_readings_s, usual_s) / 4)
+        return max(usual_s - jitter_s, _GRACE_S)
 
     def _time_to_show_s(self) -> float:
         if (usual_s := self._usual_stand_s()) is None:

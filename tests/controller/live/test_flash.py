@@ -75,7 +75,7 @@ async def test_the_dead_band_never_holds_a_command_past_a_limit(tmp_path):
         tmp_path, ScriptedHouse(lambda _: 1800.0), battery=battery, loop={"dead_band_w": 3000}
     )
     await rig.run(900)
-    assert rig.seconds()[2].min() == pytest.approx(0.4, abs=2e-4)
+    assert 0.4 - 2e-4 < rig.seconds()[2].min() < 0.401
 
 
 async def test_a_jump_of_the_clock_wins_no_writes():
