@@ -32,6 +32,7 @@ class Timing(NamedTuple):
 
 
 _SLOW_POLL_S = 5.0
+_CLEARLY_PAST_W = 100.0
 
 
 class Follower(ABC):
@@ -69,6 +70,14 @@ class Follower(ABC):
 def usable(mode: InverterMode, seen: Situation, abilities: Abilities) -> bool:
     traits = abilities.modes.get(mode)
     return traits is not None and (seen.dark or not traits.caps_pv)
+
+
+def overflows(net_w: float, soc: float, limits: Limits) -> bool:
+    """The battery is full, and the PV alone exports past the site's limit.
+
+    An inverter that then answers a short load goes on discharging after it, for its meter's lag.
+    """
+    return net_w < -limits.export_w - _CLEARLY_PAST_W and soc > limits.max_soc - RESERVE_STEP
 
 
 def reserve_here(seen: Situation, limits: Limits) -> Command:

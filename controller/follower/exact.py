@@ -7,11 +7,19 @@ from typing import NamedTuple
 import structlog
 
 from controller.decider import Decider
-from controller.follower.base import Follower, Situation, Timing, at_power, reserve_here, usable
+from controller.follower.base import (
+    Follower,
+    Situation,
+    Timing,
+    at_power,
+    overflows,
+    reserve_here,
+    usable,
+)
 from controller.limits import Limits, limited_w
 from controller.modes import FORCED, KEEP, OWN, RESERVE_STEP, Abilities, Command, InverterMode
 
-_SAME_W = 0.5
+_SAME_W, _ROUNDING_W = 0.5, 1e-6
 _PROBE_W = 100.0
 _NEXT_TO_NOTHING = 0.02  # of rated power
 
@@ -37,8 +45,9 @@ class _Freedom(NamedTuple):
     @classmethod
     def of(cls, limits: Limits, seen: Situation) -> "_Freedom":
         near_soc = _NEAR_AN_END / limits.load_per_soc
+        has_energy = limits.min_soc <= seen.floor_soc or seen.soc >= limits.min_soc + near_soc
         return cls(
-            to_discharge=limits.min_soc <= seen.floor_soc or seen.soc >= limits.min_soc + near_soc,
+            to_discharge=has_energy and not overflows(seen.net_w, seen.soc, limits),
             to_charge=limits.max_soc == 1 or seen.soc <= limits.max_soc - near_soc,
             to_step=limits.ramp_w == math.inf,
         )
@@ -62,7 +71,9 @@ class ExactFollower(Follower):
         if (wanted_w - own_w) * wanted_w > 0:  # more than the house or the PV asks for
             wanted_w = self._within_site_limits_w(wanted_w, seen.net_w, limits)
         own_permitted = decider.permits(own_w, seen.net_w, seen.soc)
-        band_w = _SAME_W if decider.overruled else max(self._timing.dead_band_w, _SAME_W)
+        band_w = max(self._timing.dead_band_w, _ROUNDING_W)
+        if decider.overruled:
+            band_w = min(band_w, _SAME_W)
         within_reach = not abilities.lapse_s or self._lapse_is_harmless(
             own_w, decider, seen, abilities
         )
@@ -167,7 +178,7 @@ class ExactFollower(Follower):
         if command.mode is InverterMode.CAPPED:
             sides = zip(command[1:3], standing[1:3], strict=True)
             change_w = max(0.0 if new_w == old_w else abs(new_w - old_w) for new_w, old_w in sides)
-        return change_w <= _SAME_W or (
+        return change_w <= min(_SAME_W, band_w) or (
             change_w <= band_w and decider.permits(standing_w, seen.net_w, seen.soc)
         )
 

@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterator
 
 from controller.follower.base import Situation, at_power, reserve_here, usable
-from controller.follower.outcomes import Outcomes
+from controller.follower.outcomes import STEP, UNDER_THE_CEILING, Outcomes
 from controller.modes import KEEP, OWN, Abilities, Command, InverterMode
 
-UNDER_THE_CEILING = 0.9  # a forced charge leaves the house some room to stir
 _OPEN_FROM = 0.5  # of rated power: a cap that the plan puts higher is not worth writing
 _LEAST_FORCED = 0.05
-_STEP = 0.025  # rounded powers are often in the register already
 _LEAST_ROOM_SOC = 0.02
 
 
@@ -48,16 +46,14 @@ def _holds(outcomes: Outcomes, seen: Situation, abilities: Abilities) -> Iterato
     probe_w = min(_OPEN_FROM * limits.rated_w, outcomes.ceiling_w)
     least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
     most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
-    if not least_w and outcomes.needs_shaving:
-        least_w = _shaving_w(outcomes, seen.net_w)
+    least_w = least_w or _shaving_w(outcomes)
     if most_w < math.inf or 0 < least_w < math.inf:
         yield Command(InverterMode.CAPPED, -least_w, most_w)
 
 
-def _shaving_w(outcomes: Outcomes, net_w: float) -> float:
-    size_w = net_w - UNDER_THE_CEILING * outcomes.safe_ceiling_w
+def _shaving_w(outcomes: Outcomes) -> float:
     limits = outcomes.limits
-    return min(_rounded_w(size_w, limits.rated_w) + _STEP * limits.rated_w, limits.discharge_w)
+    return min(_rounded_w(outcomes.shaving_w, limits.rated_w), limits.discharge_w)
 
 
 def _cap_w(planned_w: float, probe_w: float, limit_w: float, rated_w: float) -> float:
@@ -69,13 +65,13 @@ def _cap_w(planned_w: float, probe_w: float, limit_w: float, rated_w: float) -> 
 def _forced(
     outcomes: Outcomes, planned_w: float, usual_w: float, seen: Situation, abilities: Abilities
 ) -> Command | None:
-    limits = outcomes.limits
-    if planned_w > 0 and not outcomes.needs_shaving:
+    limits, shaving_w = outcomes.limits, _shaving_w(outcomes)
+    if planned_w > 0 and not shaving_w:
         planned_w = min(planned_w, UNDER_THE_CEILING * outcomes.ceiling_w - usual_w)
         worth_it = planned_w > 0 and seen.soc < limits.max_soc - _LEAST_ROOM_SOC
     else:
-        if outcomes.needs_shaving:
-            planned_w = min(outcomes.planned_w(seen.net_w), -_shaving_w(outcomes, seen.net_w))
+        if shaving_w:
+            planned_w = min(outcomes.planned_w(seen.net_w), -shaving_w)
         worth_it = seen.soc > limits.min_soc + _LEAST_ROOM_SOC
     if not worth_it or abs(planned_w) < _LEAST_FORCED * limits.rated_w:
         return None
@@ -90,5 +86,5 @@ def _forced(
 
 
 def _rounded_w(size_w: float, rated_w: float) -> float:
-    step_w = _STEP * rated_w
+    step_w = STEP * rated_w
     return math.floor(size_w / step_w + 1e-6) * step_w

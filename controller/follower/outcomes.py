@@ -3,7 +3,7 @@
 import math
 
 from controller.decider import Decider
-from controller.follower.base import Situation, Timing, usable
+from controller.follower.base import Situation, Timing, overflows, usable
 from controller.limits import limited_w
 from controller.modes import FORCED, OWN, Abilities, Command
 from controller.plan import Plan
@@ -17,10 +17,13 @@ STRAYING, STRAYING_WITHOUT_STAKES = 0.15, 0.3
 STAY_S, ENTER_S = 60.0, 240.0
 LEFT_FOR_THE_REST = 0.6
 MOST_MARGIN = 0.05  # of the ceiling
+UNDER_THE_CEILING = 0.9  # a fixed power leaves the house some room to stir
+
+STEP = 0.025  # of rated power: rounded powers are often in the register already
 
 _FULL_SOC = 0.995
 # An inverter that stops where the site file says should need no write.
-_SOC_SLACK, _RESTED_SOC_SLACK = 0.004, 0.0105
+_SOC_SLACK, _WORKING_SOC_SLACK, _RESTED_SOC_SLACK = 0.004, 0.009, 0.0105
 _RESTING_W = 60.0
 _PAST_A_LIMIT_W = 25.0
 _CLEAR_OF_SPILLING = 0.05  # of rated power
@@ -60,10 +63,14 @@ class Outcomes:
         return min(self._usual_w, self._seen.net_w) > self.safe_ceiling_w
 
     @property
-    def needs_shaving(self) -> bool:
-        """A peak that the inverter's own control would shave too deeply, or may not be left."""
-        peak = self._seen.net_w > self.safe_ceiling_w
-        return peak and (self.lasting_peak or self._could_stray_further(OWN))
+    def shaving_w(self) -> float:
+        """The discharge for a peak that is not to be left to the inverter's own control, or 0."""
+        net_w, ceiling_w = self._seen.net_w, self.safe_ceiling_w
+        if net_w > ceiling_w and self._could_stray_further(OWN):
+            return net_w
+        if not self.lasting_peak:
+            return 0.0
+        return net_w - UNDER_THE_CEILING * ceiling_w + STEP * self.limits.rated_w
 
     def power_w(self, command: Command, net_w: float) -> float:
         power_w = command.power_w(net_w, self._seen.soc)
@@ -140,13 +147,16 @@ class Outcomes:
         return False
 
     def _could_stray_further(self, command: Command) -> bool:
-        """From outside the range, at the house's next change and before we see it."""
+        """From outside a limit, at the house's next change and before we see it."""
         limits, soc = self.limits, self._seen.soc
-        if soc < limits.min_soc - _RESTED_SOC_SLACK:
-            return self.power_w(command, limits.rated_w) < 0
-        return (
-            soc > limits.max_soc + _RESTED_SOC_SLACK and self.power_w(command, -limits.rated_w) > 0
-        )
+        too_low, too_high = limits.min_soc - soc, soc - limits.max_soc
+        rests = command is self._standing and abs(self._seen.battery_w) < _RESTING_W
+        slack = _RESTED_SOC_SLACK if rests else _WORKING_SOC_SLACK
+        exports_too_much = overflows(max(self._usual_w, self._seen.net_w), soc, limits)
+        if too_high > slack and self.power_w(command, -limits.rated_w) > 0:
+            return True
+        must_not_discharge = too_low > slack or exports_too_much
+        return must_not_discharge and self.power_w(command, limits.rated_w) < 0
 
     def _endangers_the_ceiling(self, command: Command, power_w: float) -> bool:
         plan, seen = self._plan, self._seen

@@ -54,17 +54,7 @@ class RationedFollower(Follower):
     ) -> Command:
         plan, limits, standing = decider.plan, decider.limits, self.standing
         assert plan is not None
-        step_s, self._polled_s = seen.now_s - self._polled_s, seen.now_s
-        if not 0 <= step_s <= _LONGEST_STEP_S:
-            step_s, self._began_s = 0.0, seen.now_s
-        elif self._settling:
-            step_s = 0.0
-        if not step_s:
-            self._usual_w = seen.net_w
-        self._settling = seen.now_s - self._began_s < _SETTLES_IN_S
-        if step_s:  # the first reading must not count for minutes that were never seen
-            over_s = min(USUAL_OVER_S, seen.now_s - self._began_s)
-            self._usual_w += (seen.net_w - self._usual_w) * min(step_s / over_s, 1.0)
+        step_s = self._observe(seen)
         self.note, self.cannot_keep_the_limits = "", False
 
         outcomes = Outcomes(decider, plan, seen, self._usual_w, self._timing, standing)
@@ -90,6 +80,20 @@ class RationedFollower(Follower):
         if chosen is not None:
             self.standing, self._saved_ws = chosen, {}
         return self.standing
+
+    def _observe(self, seen: Situation) -> float:
+        """Keeps the usual demand. Returns the time that this poll stands for."""
+        step_s, self._polled_s = seen.now_s - self._polled_s, seen.now_s
+        if not 0 <= step_s <= _LONGEST_STEP_S:
+            step_s, self._began_s = 0.0, seen.now_s
+        elif self._settling:
+            step_s = 0.0
+        self._settling = seen.now_s - self._began_s < _SETTLES_IN_S
+        # The first reading must not count for minutes that were never seen.
+        over_s = min(USUAL_OVER_S, seen.now_s - self._began_s)
+        weight = min(step_s / over_s, 1.0) if step_s else 1.0
+        self._usual_w += weight * (seen.net_w - self._usual_w)
+        return step_s
 
     def _if_it_pays(
         self,
@@ -130,9 +134,18 @@ class RationedFollower(Follower):
 
         allowed = [command for command in commands if outcomes.allows(command, abilities)]
         if not allowed:
-            if outcomes.is_safe(self.standing, abilities):
+            safe = [
+                each for each in (self.standing, *commands) if outcomes.is_safe(each, abilities)
+            ]
+            # The one that imports least, if by enough to be worth a write.
+            step_w = _SETTLED * outcomes.limits.rated_w
+            safe.sort(
+                key=lambda each: (
+                    outcomes.power_w(each, seen.net_w) - step_w * (each is self.standing)
+                )
+            )
+            if (allowed := safe[:1]) and allowed[0] is self.standing:
                 return None
-            allowed = [command for command in commands if outcomes.is_safe(command, abilities)]
         if affordable := [each for each in allowed if self._affords(each, seen, abilities, 0.0)]:
             return min(affordable, key=cost_ws)
         self.cannot_keep_the_limits = bool(allowed)

@@ -8,6 +8,7 @@ import structlog
 from controller.daylight import Daylight
 from controller.decider import Decider
 from controller.follower.base import Follower, Situation, usable
+from controller.limits import limited_w
 from controller.live.handover import Handover
 from controller.live.seen_limits import SeenLimits
 from controller.live.watches import DISOBEYS, Watches
@@ -39,8 +40,7 @@ class Pilot:
         self.curtailing = False
         self._follower = follower
         self._inverter = inverter
-        self._working_w = self._last_battery_w = 0.0
-        self._last_standing: Command | None = None
+        self._working_w = self._last_battery_w = self._expected_w = 0.0
         self._disobeyed_s: dict[InverterMode, float] = {}
         self._distrusted_until_s: dict[InverterMode, float] = {}
         self.decide_with(build_decider)
@@ -116,9 +116,11 @@ class Pilot:
         if self._follower.cannot_keep_the_limits:
             handover.budget.refuse()
         await handover.command(command)
+        asked_w = command.power_w(net_w, soc)
+        self._expected_w = limited_w(decider.limits, asked_w, asked_w, net_w, soc)
         if not nudge_w:
             # A derated battery gives less than it was told to.
-            self._working_w = min(command.power_w(net_w, soc), snapshot.battery_w, key=abs)
+            self._working_w = min(asked_w, snapshot.battery_w, key=abs)
         watches.commanded(monotonic_s, snapshot, command, abilities)
         await self._curtail(monotonic_s, handover)
         return wanted_w
@@ -126,15 +128,13 @@ class Pilot:
     def _since_last_w(self, snapshot: Snapshot) -> float:
         """The battery power that goes with the last poll's demand.
 
-        A command of ours moved it just after that poll. An inverter that regulates moved it only
-        when the demand changed.
+        An inverter that regulates may have answered a new demand since, or have been late for the
+        old one. So of the two readings, it is the one nearer to what that demand called for.
         """
-        standing = self.watches.standing
-        regulating = standing and standing.least_w < snapshot.battery_w < standing.most_w
-        if standing and regulating and self._last_standing is standing:
-            return self._last_battery_w
-        self._last_standing = standing
-        return snapshot.battery_w
+        if self.watches.standing is None or self.inverter_mode in FORCED:
+            return snapshot.battery_w
+        readings_w = (snapshot.battery_w, self._last_battery_w)
+        return min(readings_w, key=lambda power_w: abs(power_w - self._expected_w))
 
     def _command(self, wanted_w: float, seen: Situation, abilities: Abilities) -> Command:
         follower = self._follower

@@ -30,12 +30,12 @@ class Standing:
 
 def followed(follower, strategy, nets_w, modes, *, limits=None, traits=None, **situation):
     """The command at each poll, and the grid power that it gives."""
-    battery = Battery(8000, 4000, Efficiency.constant(1))
+    battery = situation.pop("battery", Battery(8000, 4000, Efficiency.constant(1)))
     decider = Decider(strategy, limits_of(battery, limits or SiteLimits(), 10))
     offered = {InverterMode.OWN: Traits()} | dict.fromkeys(modes, traits or Traits(writes=1))
     commands, grid_w, battery_w = [], [], 0.0
     for poll, net_w in enumerate(nets_w):
-        wanted_w = decider.decide(10 * poll, net_w, battery_w, 0.5)
+        wanted_w = decider.decide(10 * poll, net_w, battery_w, situation.get("soc", 0.5))
         seen = Situation(10 * poll, net_w, battery_w, 0.5, 0.0, dark=True, writes_left=100)
         command = follower.follow(decider, wanted_w, seen._replace(**situation), Abilities(offered))
         battery_w = max(-4000, min(command.power_w(net_w, 0.5), 4000))
@@ -107,6 +107,18 @@ def test_a_slow_loop_keeps_a_forced_power_clear_of_the_export_limit(follower):
     assert -1134 <= grid_w[-1] <= -1000
 
 
+@pytest.mark.parametrize("follower", [ExactFollower, lambda timing: RationedFollower(timing, 100)])
+@pytest.mark.parametrize(("net_w", "may_discharge"), [(-1400, True), (-2500, False)])
+def test_a_full_battery_cannot_add_to_an_export_that_is_past_the_limit(
+    follower, net_w, may_discharge
+):
+    strategy, limits = Standing(SELF_CONSUMPTION), SiteLimits(export_w=1500)
+    commands, _ = followed(
+        follower(TIMING), strategy, [net_w] * 3, [*FORCED, *CAPS], limits=limits, soc=1.0
+    )
+    assert (commands[-1].least_w < 0) == may_discharge
+
+
 def rationed(strategy, nets_w, modes=(*FORCED, *CAPS), **options):
     return followed(RationedFollower(TIMING, 100), strategy, nets_w, modes, **options)
 
@@ -126,6 +138,17 @@ def test_a_peak_that_it_cannot_bear_is_covered_in_time(band, peak_w, from_poll):
     assert max(sum(grid_w[at : at + 90]) / 90 for at in (0, 90, 180)) <= 2500
     assert sum(grid_w[90:]) / 180 > 1800  # and the battery is not spent on the whole house
     assert len(changes(commands)) <= 8
+
+
+@pytest.mark.parametrize("net_w", [2520, 4000])
+def test_a_peak_is_shaved_by_force_while_the_battery_is_above_its_range(net_w):
+    """Its own control would charge again at the next surplus, before we could stop it."""
+    battery = Battery(8000, 4000, Efficiency.constant(1), max_soc=0.4)
+    nets_w = [-500] * 90 + [net_w] * 90
+    commands, grid_w = rationed(Standing(KEEPING, 2500), nets_w, FORCED, battery=battery)
+    assert changes(commands)[:2] == ["hold", "discharge"]
+    assert "own" not in changes(commands)
+    assert sum(grid_w[90:]) / 90 <= 2500
 
 
 def test_an_import_limit_holds_a_ceiling_with_one_write():

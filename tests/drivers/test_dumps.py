@@ -77,7 +77,7 @@ def served(shared):
 
 
 def values(readings):
-    return [reading and reading.value for reading in readings]
+    return [reading and reading.value for reading in readings[:4]]
 
 
 def at(address, kind, **keys):

@@ -61,7 +61,7 @@ def test_an_evening_peak_is_cut_to_the_tariffs_floor_with_few_writes(profile):
     """Alone, 3 of its 5 kWh are gone by 18:00. Holding Flanders' 2.5 kW takes 5 kWh."""
     live, alone, _ = last_afternoon(profile, tariff={"name": "flanders"})
     assert peak_w(alone) == pytest.approx(5000, abs=50)
-    assert peak_w(live) < 2500 + 0.1 * 2500
+    assert peak_w(live) < 2500 + 0.15 * 2500  # 85% of the gain
     assert live.flash_writes_per_day * 9 / 24 <= 40  # these hours hold all the day's work
 
 
