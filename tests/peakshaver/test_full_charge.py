@@ -35,6 +35,7 @@ def full_days(result, max_soc=1.0):
 
 @pytest.mark.slow
 def test_min_bill_fills_up_in_winter_only_when_asked_and_at_no_higher_peak():
+    """Field fault H9."""
     days = Days("2025-12-25", "2026-02-05", 500)
     days.net_w[72::96] = 3500  # each evening, for a quarter hour
     options = {"tariff": "flanders", "efficiency": 0.95, "first_day": "2026-01-01"}

@@ -45,6 +45,7 @@ def cut_power(rig, at_s, meter):
 @pytest.mark.parametrize("meter", ["noise", "none", "lan"])
 @pytest.mark.parametrize("lifted", [False, True])
 async def test_a_house_held_at_its_backup_reserve_has_power_in_a_cut(tmp_path, meter, lifted):
+    """Field fault H1."""
     rig = rig_for(
         tmp_path,
         House(quiet_w),
@@ -160,6 +161,7 @@ async def harvested_shares(tmp_path, profile, installation, tariff, lifted=False
     ],
 )
 async def test_no_pv_is_lost_that_the_inverter_would_harvest(tmp_path, profile, house):
+    """Field faults H2 and H3."""
     share, rig = await harvested_shares(tmp_path, profile, HOUSES[house], LATE_STORING, hours=11)
     assert share >= 0.98
     assert len(rig.modes) > 1, "it never left the inverter's own control"
@@ -202,6 +204,7 @@ def evening_peak_w(hour):
 
 @pytest.mark.parametrize("profile", ["victron-gx", "sigenergy"])
 async def test_a_floor_that_no_register_shows_is_learnt_and_planned_with(tmp_path, profile):
+    """Field fault H4."""
     rig = rig_for(
         tmp_path,
         House(evening_peak_w, sun(1500)),
@@ -245,7 +248,7 @@ async def test_a_learnt_floor_is_dropped_when_the_battery_goes_below_it(tmp_path
 
 @pytest.mark.parametrize("profile", ["kostal-plenticore", "solaredge"])
 async def test_a_cold_battery_is_filled_as_far_as_a_warm_one(tmp_path, profile):
-    """The cheap hours have a dearer half, which only a battery that takes 2 kW has need of."""
+    """Field fault H6. Only a battery that takes 2 kW needs the dearer half of the cheap hours."""
     text = """
     imports.price = 0.30
     imports.periods = [
@@ -272,6 +275,7 @@ async def test_a_cold_battery_is_filled_as_far_as_a_warm_one(tmp_path, profile):
 @pytest.mark.parametrize("profile", ["kostal-plenticore", "fronius-gen24", "victron-gx", "sma"])
 @pytest.mark.parametrize("trade", ["buying", "selling"])
 async def test_another_battery_on_the_meter_is_noticed_and_not_fed(tmp_path, profile, trade):
+    """Field fault H5."""
     text = 'imports.price = 0.3\nimports.periods = [{ hours = "00:00-02:00", price = 0.05 }]'
     if trade == "selling":
         text = 'imports.price = 0.3\nexports.periods = [{ hours = "00:00-02:00", price = 0.6 }]'
@@ -315,6 +319,7 @@ async def test_pv_that_the_inverter_cannot_see_is_not_taken_for_another_battery(
 @pytest.mark.parametrize("poll_s", [1, 2, 5])
 @pytest.mark.parametrize("strategy", ["min-bill", "reference-soc"])
 async def test_a_healthy_victron_is_not_handed_back_at_a_large_step(tmp_path, poll_s, strategy):
+    """Field fault H7."""
     house = House(lambda hour: 500.0 + 4000 * (hour * 3 % 1 > 0.5))
     rig = rig_for(
         tmp_path,
@@ -333,7 +338,7 @@ async def test_a_healthy_victron_is_not_handed_back_at_a_large_step(tmp_path, po
 
 
 async def test_the_standby_draw_of_an_empty_battery_is_not_a_frozen_soc(tmp_path):
-    """35 W would come to 8% of this battery in under five hours."""
+    """Field fault H8. 35 W would come to 8% of this battery in under five hours."""
     rig = rig_for(
         tmp_path,
         House(quiet_w),
@@ -362,6 +367,7 @@ async def test_a_hand_back_for_a_frozen_soc_ends_even_if_the_battery_stays_still
 
 @pytest.mark.parametrize("profile", ["sunspec", *RATIONED])
 async def test_plain_self_consumption_takes_no_write(tmp_path, profile):
+    """Field fault H12."""
     house = House(lambda hour: 2600.0 + 3200 * (hour * 30 % 1 > 0.5), lambda hour: 5e3 * (hour > 1))
     rig = rig_for(tmp_path, house, profile, soc=0.8, strategy={"name": "self-consumption"})
     await rig.run(1.5 * HOUR_S)
