@@ -46,7 +46,7 @@ def _holds(outcomes: Outcomes, seen: Situation, abilities: Abilities) -> Iterato
     probe_w = min(_OPEN_FROM * limits.rated_w, outcomes.ceiling_w)
     least_w = _cap_w(-outcomes.planned_w(probe_w), probe_w, limits.discharge_w, limits.rated_w)
     most_w = _cap_w(outcomes.planned_w(-probe_w), probe_w, limits.charge_w, limits.rated_w)
-    least_w = least_w or _shaving_w(outcomes)
+    least_w = 0.0 if outcomes.overflows else least_w or _shaving_w(outcomes)
     if most_w < math.inf or 0 < least_w < math.inf:
         yield Command(InverterMode.CAPPED, -least_w, most_w)
 

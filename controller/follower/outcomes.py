@@ -1,9 +1,10 @@
 """What would come of a command at one moment: what it loses against the plan, and what it risks."""
 
 import math
+from typing import NamedTuple
 
 from controller.decider import Decider
-from controller.follower.base import Situation, Timing, overflows, usable
+from controller.follower.base import Situation, Timing, usable
 from controller.limits import limited_w
 from controller.modes import FORCED, OWN, Abilities, Command
 from controller.plan import Plan
@@ -24,9 +25,15 @@ STEP = 0.025  # of rated power: rounded powers are often in the register already
 _FULL_SOC = 0.995
 # An inverter that stops where the site file says should need no write.
 _SOC_SLACK, _WORKING_SOC_SLACK, _RESTED_SOC_SLACK = 0.004, 0.009, 0.0105
-_RESTING_W = 60.0
+_RESTING_W = 45.0  # above a standby draw
 _PAST_A_LIMIT_W = 25.0
 _CLEAR_OF_SPILLING = 0.05  # of rated power
+
+
+class Lately(NamedTuple):
+    usual_w: float
+    overflows: bool
+    """For longer than an inverter takes to throttle its PV."""
 
 
 class Outcomes:
@@ -35,14 +42,15 @@ class Outcomes:
         decider: Decider,
         plan: Plan,
         seen: Situation,
-        usual_w: float,
+        lately: Lately,
         timing: Timing,
         standing: Command,
     ) -> None:
         self.limits = limits = decider.limits
         self.ceiling_w = math.inf if plan.ceiling_w is None else plan.ceiling_w
         self._tracker, self._plan, self._seen = decider.tracker, plan, seen
-        self._usual_w, self._timing, self._standing = usual_w, timing, standing
+        self._timing, self._standing = timing, standing
+        self._usual_w, self.overflows = lately
         self._most_w = 0.0 if limits.max_soc == 1 and seen.soc >= _FULL_SOC else limits.rated_w
         empty_soc = seen.floor_soc + _SOC_SLACK * (seen.floor_soc >= limits.min_soc)
         self._least_w = -limits.rated_w if seen.soc > empty_soc else 0.0
@@ -149,14 +157,12 @@ class Outcomes:
     def _could_stray_further(self, command: Command) -> bool:
         """From outside a limit, at the house's next change and before we see it."""
         limits, soc = self.limits, self._seen.soc
-        too_low, too_high = limits.min_soc - soc, soc - limits.max_soc
         rests = command is self._standing and abs(self._seen.battery_w) < _RESTING_W
         slack = _RESTED_SOC_SLACK if rests else _WORKING_SOC_SLACK
-        exports_too_much = overflows(max(self._usual_w, self._seen.net_w), soc, limits)
-        if too_high > slack and self.power_w(command, -limits.rated_w) > 0:
+        if soc > limits.max_soc + slack and self.power_w(command, -limits.rated_w) > 0:
             return True
-        must_not_discharge = too_low > slack or exports_too_much
-        return must_not_discharge and self.power_w(command, limits.rated_w) < 0
+        barred = soc < limits.min_soc - slack or self.overflows
+        return barred and self.power_w(command, limits.rated_w) < 0
 
     def _endangers_the_ceiling(self, command: Command, power_w: float) -> bool:
         plan, seen = self._plan, self._seen

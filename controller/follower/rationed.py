@@ -9,9 +9,9 @@ covers the house, is always kept in hand.
 import math
 
 from controller.decider import Decider
-from controller.follower.base import Follower, Situation, Timing
+from controller.follower.base import Follower, Situation, Timing, overflows
 from controller.follower.options import options
-from controller.follower.outcomes import Outcomes
+from controller.follower.outcomes import Lately, Outcomes
 from controller.modes import FORCED, OWN, Abilities, Command, InverterMode
 from controller.plan import SELF_CONSUMPTION
 
@@ -29,6 +29,7 @@ _TRADING = (InverterMode.CHARGE, InverterMode.DISCHARGE, InverterMode.CAPPED)
 _SETTLED = 0.1  # of rated power: until the usual demand is this near, a new power would not last
 _SETTLES_IN_S = 8.0  # a lagging meter makes the first readings unfit to spend a write on
 _LONGEST_STEP_S = 120.0
+_OVERFLOWS_AFTER_S = 20.0
 _SPENT = "today's writes are nearly spent, so the inverter is left to its own control"
 
 
@@ -37,7 +38,7 @@ class RationedFollower(Follower):
         super().__init__(timing)
         self._writes_per_day = writes_per_day
         self._saved_ws: dict[InverterMode, float] = {}
-        self._polled_s = self._began_s = -math.inf
+        self._polled_s = self._began_s = self._within_export_s = -math.inf
         self._usual_w = 0.0
         self._settling = True
 
@@ -57,7 +58,10 @@ class RationedFollower(Follower):
         step_s = self._observe(seen)
         self.note, self.cannot_keep_the_limits = "", False
 
-        outcomes = Outcomes(decider, plan, seen, self._usual_w, self._timing, standing)
+        if not overflows(seen.net_w, seen.soc, limits):
+            self._within_export_s = seen.now_s
+        lately = Lately(self._usual_w, seen.now_s - self._within_export_s >= _OVERFLOWS_AFTER_S)
+        outcomes = Outcomes(decider, plan, seen, lately, self._timing, standing)
         may_stand = outcomes.allows(standing, abilities)
         if may_stand and standing is OWN and (plan.band == SELF_CONSUMPTION or self._settling):
             self._saved_ws = {}

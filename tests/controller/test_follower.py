@@ -119,6 +119,13 @@ def test_a_full_battery_cannot_add_to_an_export_that_is_past_the_limit(
     assert (commands[-1].least_w < 0) == may_discharge
 
 
+def test_nor_charge_past_the_range_meanwhile():
+    battery = Battery(8000, 4000, Efficiency.constant(1), max_soc=0.5)
+    options = {"limits": SiteLimits(export_w=1500), "battery": battery}
+    commands, _ = rationed(Standing(SELF_CONSUMPTION), [-2500] * 3, **options)
+    assert commands[-1][1:3] == (0, 0)
+
+
 def rationed(strategy, nets_w, modes=(*FORCED, *CAPS), **options):
     return followed(RationedFollower(TIMING, 100), strategy, nets_w, modes, **options)
 
