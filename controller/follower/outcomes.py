@@ -161,8 +161,10 @@ class Outcomes:
         slack = _RESTED_SOC_SLACK if rests else _WORKING_SOC_SLACK
         if soc > limits.max_soc + slack and self.power_w(command, -limits.rated_w) > 0:
             return True
-        barred = soc < limits.min_soc - slack or self.overflows
-        return barred and self.power_w(command, limits.rated_w) < 0
+        too_low = soc < limits.min_soc - slack
+        if too_low and command is not self._standing and self._seen.floor_soc < limits.min_soc:
+            return command.power_w(limits.rated_w, soc) < 0  # it may read as empty, and not be
+        return (too_low or self.overflows) and self.power_w(command, limits.rated_w) < 0
 
     def _endangers_the_ceiling(self, command: Command, power_w: float) -> bool:
         plan, seen = self._plan, self._seen
