@@ -27,7 +27,7 @@ def rationed(tmp_path, profile, house=RESTLESS, **options):
 async def test_the_budget_holds_through_a_restart_until_midnight(tmp_path, profile):
     """Field fault 25. Each turn of this house takes the battery off its minimum, and back to it."""
     house = ScriptedHouse(lambda second: 4000.0 if second % 120 < 80 else -4000.0)
-    battery = {"capacity_kwh": 1, "power_kw": 4, "min_soc": 0.5, "max_soc": 0.52}
+    battery = {"capacity_kwh": 1, "power_kw": 4, "min_soc": 0.5, "max_soc": 0.6}
     rig = rationed(tmp_path, profile, house, start_s=MONDAY_S + 86_400 - 3600, battery=battery)
     owners = rig.device.settings()
     await rig.run(3000)
