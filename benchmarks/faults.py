@@ -76,6 +76,8 @@ class _Month:
                 await bed.run(end_s - clock.monotonic())
                 self._referee.mode = Mode.HANDED_BACK
                 clock.advance(max(self._back_at_s - clock.monotonic(), 0.0))
+            if (inverter := bed.site.inverter).lapses_to_release:
+                clock.advance(inverter.watchdog.seconds)
             self._restored = bed.inverter.under_own_control and bed.inverter.settings() == owners
 
     def summary(self) -> str:
