@@ -81,14 +81,17 @@ class Outcomes:
         return net_w - UNDER_THE_CEILING * ceiling_w + STEP * self.limits.rated_w
 
     def power_w(self, command: Command, net_w: float) -> float:
-        power_w = command.power_w(net_w, self._seen.soc)
+        return self._possible_w(command.power_w(net_w, self._seen.soc))
+
+    def _possible_w(self, power_w: float) -> float:
+        """Within its rating, and nothing into a full battery or out of an empty one."""
         return min(max(power_w, self._least_w), self._most_w)
 
     def planned_w(self, net_w: float) -> float:
         if (power_w := self._planned_w.get(net_w)) is None:
             power_w = min(self._plan.band.power_w(net_w), self.ceiling_w - net_w)
             power_w = self.limited_w(max(power_w, self._spares_the_pv_w(net_w)), net_w)
-            power_w = self._planned_w[net_w] = min(max(power_w, self._least_w), self._most_w)
+            power_w = self._planned_w[net_w] = self._possible_w(power_w)
         return power_w
 
     def _spares_the_pv_w(self, net_w: float) -> float:
@@ -150,7 +153,7 @@ class Outcomes:
             slacks.append(_RESTED_SOC_SLACK if abs(seen.battery_w) < _RESTING_W else _SOC_SLACK)
         for slack in slacks:
             within_w = self.limited_w(power_w, seen.net_w, slack)
-            if abs(min(max(within_w, self._least_w), self._most_w) - power_w) < _PAST_A_LIMIT_W:
+            if abs(self._possible_w(within_w) - power_w) < _PAST_A_LIMIT_W:
                 return True
         return False
 

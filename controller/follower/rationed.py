@@ -66,8 +66,8 @@ class RationedFollower(Follower):
         if may_stand and standing is OWN and (plan.band == SELF_CONSUMPTION or self._settling):
             self._saved_ws = {}
             return OWN
-        loss_w = outcomes.loss_w(standing, seen.net_w)
-        if may_stand and not loss_w and standing.mode not in FORCED and not self._saved_ws:
+        quiet = may_stand and standing.mode not in FORCED and not self._saved_ws
+        if quiet and not outcomes.loss_w(standing, seen.net_w):
             return standing
 
         planned_w = outcomes.planned_w(self._usual_w)
