@@ -29,7 +29,7 @@ def keys_of(table):
 
 
 def test_each_device_has_its_set_up_and_what_is_confirmed_and_deduced():
-    text = " ".join(page("devices.md").split())
+    text = " ".join((page("devices.md") + page("meters.md")).split())
     profiles = [inverter_profile(name) for name in built_in("inverter") if name != "mqtt"]
     profiles += [meter_profile(name) for name in built_in("meter") if name != "mqtt"]
     sentences = [s for each in profiles for s in (*each.setup, *each.confirmed, *each.deduced)]
@@ -44,6 +44,7 @@ def test_each_device_has_its_set_up_and_what_is_confirmed_and_deduced():
             [
                 "configuration.md",
                 "devices.md",
+                "meters.md",
                 "home-assistant.md",
                 "tariffs.md",
                 "feeds.md",
