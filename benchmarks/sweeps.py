@@ -1,4 +1,4 @@
-"""The cost of each replayed year in a sweep, and how a fleet's cost grows with its homes."""
+"""The README's `size`, the cost of each replayed year, and how a fleet's cost grows."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import peakshaver
-from benchmarks.setting import TINY, bslib_year_s, command, recording_file
+from benchmarks.setting import TINY, bslib_year_s, command, measured_year, recording_file
 from drivers.files.native_csv import write_columns
 
 _JANKOWIAK = ["--study", "jankowiak", "--tariff", "jankowiak-incentive", "--jobs", 1]
@@ -15,6 +15,24 @@ _FEW, _MANY = (2, 3) if TINY else (10, 100)
 
 
 def main() -> None:
+    _the_readmes_command()
+    _years_and_fleets()
+
+
+def _the_readmes_command() -> None:
+    """Its four sizes are too few to be worth compiling, so numba makes no difference."""
+    flags = ["--timezone", "Europe/Brussels", "--tariff", "flanders"]
+    flags += ["--to", "2022-01-03"] if TINY else []
+    ours, peer_s = command("size", measured_year("corpus/fluvius_8"), *flags), bslib_year_s()
+    print(
+        f"The README's size on a 15-minute year: {ours.wall_s:.1f} s, with"
+        f" {ours.cpu_s / ours.wall_s:.1f} cores busy; bslib's loop {peer_s:.2f} s;"
+        f" ratio {ours.wall_s / peer_s:.1f} (target: under 30, on two cores)",
+        flush=True,
+    )
+
+
+def _years_and_fleets() -> None:
     year = recording_file("case_sceaux")
     sweep_s, peer_s = command("size", year, *_JANKOWIAK).cpu_s / _RUNS, bslib_year_s()
     print(

@@ -2,6 +2,7 @@
 
 >>> result = peakshaver.replay("house.csv", capacity_kwh=8, power_kw=4)
 >>> result.scores.m_hat
+>>> peakshaver.size("house.csv", tariff="flanders").answer
 """
 
 from typing import TYPE_CHECKING
@@ -14,11 +15,15 @@ if TYPE_CHECKING:
         GridTotals,
         InputError,
         MonthBill,
+        Quote,
         Recording,
         ReplayResult,
         Scores,
+        SizeOption,
+        SizeResult,
         read_recording,
         replay,
+        size,
     )
 
 __all__ = [
@@ -28,11 +33,15 @@ __all__ = [
     "GridTotals",
     "InputError",
     "MonthBill",
+    "Quote",
     "Recording",
     "ReplayResult",
     "Scores",
+    "SizeOption",
+    "SizeResult",
     "read_recording",
     "replay",
+    "size",
 ]
 
 

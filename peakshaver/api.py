@@ -1,10 +1,13 @@
 """The Python API, which the package offers under its own name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from inspect import signature
 from numbers import Integral, Real
 from os import PathLike, fspath
-from typing import Literal, Unpack
+from typing import Any, Literal, TypeVar, Unpack
+
+import numpy as np
 
 from controller.errors import InputError as InputError
 from controller.model.recording import Recording as Recording
@@ -12,17 +15,29 @@ from controller.strategies.base import Shift
 from controller.strategies.threshold import PAPER_THRESHOLD_W
 from controller.tariffs.bill import Bill as Bill
 from controller.tariffs.bill import MonthBill as MonthBill
+from controller.toml_table import TomlTable
+from controller.wording import did_you_mean
 from drivers.files import reader
 from drivers.files.user_toml import validated
 from peakshaver.settings.battery import DEFAULT_CAPACITY_KWH, DEFAULT_EFFICIENCY, EfficiencySetting
 from peakshaver.settings.files import File, FileOptions, Files, reader_arguments
 from peakshaver.settings.replay import OPENING_HOURS, ReplaySettings, as_tables
+from peakshaver.settings.size import Quote as Quote
+from peakshaver.sizing.summary import SizeOption as SizeOption
+from peakshaver.sizing.summary import SizeResult as SizeResult
 from peakshaver.studies.battery_totals import BatteryTotals as BatteryTotals
 from peakshaver.studies.pricing import Bills as Bills
 from peakshaver.studies.replay import Replayer
 from peakshaver.studies.replay import ReplayResult as ReplayResult
 from peakshaver.studies.scores import GridTotals as GridTotals
 from peakshaver.studies.scores import Scores as Scores
+
+_Table = TypeVar("_Table", bound=TomlTable)
+_ONE_OR_SEVERAL = (
+    *("strategy", "tariff", "chemistry", "capacities_kwh", "powers_kw"),
+    *("cost_per_kwh", "years", "cycle_life", "calendar_life_years"),
+)
+_NOT_FOR_SIZE = {"capacity_kwh", "power_kw", "charge_power_kw", "discharge_power_kw", "hindsight"}
 
 
 def read_recording(path: Files, **options: Unpack[FileOptions]) -> Recording:
@@ -82,20 +97,94 @@ def replay(
     `timezone` is used when `recording` is a path; for the other file options, call
     `read_recording` first. `progress` is called with the fraction done. Raises InputError.
     """
-    settings = validated(ReplaySettings, as_tables(_plain(locals())), lambda at: str(at[-1]))
+    settings = _checked(ReplaySettings, as_tables(_plain(locals())))
     if not isinstance(recording, Recording):
         recording = read_recording(recording, timezone=timezone)
     return Replayer(recording, settings).run(settings, progress)
 
 
-def _plain(arguments: Mapping[str, object]) -> dict[str, object]:
-    """Analysts pass numpy's numbers, dates and paths."""
+def size(
+    recording: Recording | Files,
+    strategy: str | Sequence[str] = (),
+    *,
+    tariff: File | Sequence[File] = (),
+    baseline_tariff: File | None = None,
+    quotes: Sequence[Quote | tuple[float, float, float]] = (),
+    capacities_kwh: float | Sequence[float] = (),
+    powers_kw: float | Sequence[float] = (),
+    batteries: Sequence[Sequence[float]] = (),
+    search: bool = False,
+    cost_per_kwh: float | Sequence[float] = (),
+    cost_per_kw: float | None = None,
+    fixed_cost: float | None = None,
+    maintenance_per_year: float | None = None,
+    years: int | Sequence[int] | None = None,
+    discount_rate: float | None = None,
+    inflation: float | None = None,
+    cycle_life: float | Sequence[float] = (),
+    calendar_life_years: float | Sequence[float] = (),
+    converter_life_years: float | None = None,
+    chemistry: str | Sequence[str] = (),
+    battery_model: Literal["bucket", "circuit"] | None = None,
+    temperature_c: float | None = None,
+    best_by: Literal["npv", "lcoes", "irr"] | None = None,
+    timezone: str | None = None,
+    jobs: int | None = 1,
+    progress: Callable[[float], None] | None = None,
+    **replay_options: object,
+) -> SizeResult:
+    """Find the battery that pays best at one site. The arguments are `peakshaver size`'s flags.
+
+    `replay_options` are those of `replay`, such as `import_price` or `efficiency`, but not the
+    battery's size. `jobs=None` uses every core; a script must then keep its work under
+    `if __name__ == "__main__":`. Raises InputError.
+    """
+    given = _plain(locals() | replay_options)
+    _check_replay_options(replay_options)
+    # Imported here, so that a replay starts without them.
+    from peakshaver.sizing.homes import RecordedSite
+    from peakshaver.sizing.journal import Journal
+    from peakshaver.sizing.request import sizing_request
+    from peakshaver.sizing.result import size_site
+    from peakshaver.sizing.workers import MOST_JOBS, workers_for
+
+    if jobs is not None and given["jobs"] not in range(1, MOST_JOBS + 1):
+        raise InputError(f"jobs must be from 1 to {MOST_JOBS}, or None for every core.")
+    typed = [name for name, value in given.items() if value is not None]
+    for name in _ONE_OR_SEVERAL:
+        if given[name] is not None and not isinstance(given[name], list):
+            given[name] = [given[name]]
+    given |= {name: given[name] or [] for name in ("tariff", "strategy")}
+    request = sizing_request(given, typed, _checked)
+    if not isinstance(recording, Recording):
+        recording = read_recording(recording, timezone=timezone)
+    with workers_for(jobs and int(jobs), scheduler=None) as workers:
+        site, report = RecordedSite("", recording), progress or (lambda _: None)
+        return size_site(site, request, workers, Journal(None), report).summary()
+
+
+def _check_replay_options(options: Mapping[str, object]) -> None:
+    known = {*signature(replay).parameters, *signature(size).parameters} - _NOT_FOR_SIZE
+    if name := min(options.keys() - known, default=None):
+        raise TypeError(f"size() takes no argument {name!r}.{did_you_mean(name, known)}")
+
+
+def _checked(model: type[_Table], values: Mapping[str, object]) -> _Table:
+    return validated(model, values, lambda at: [key for key in at if isinstance(key, str)][-1])
+
+
+def _plain(arguments: Mapping[str, object]) -> dict[str, Any]:
+    """Analysts pass numpy's numbers and arrays, ranges, dates and paths."""
 
     def plain(value: object) -> object:
         if isinstance(value, Real) and not isinstance(value, bool):
             return int(value) if isinstance(value, Integral) else float(value)
         if isinstance(value, date):
             return value.isoformat()
+        if isinstance(value, np.ndarray):
+            return value.tolist()
+        if isinstance(value, list | tuple | range):
+            return [plain(each) for each in value]
         return fspath(value) if isinstance(value, PathLike) else value
 
     return {name: plain(value) for name, value in arguments.items()}

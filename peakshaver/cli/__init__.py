@@ -1,6 +1,7 @@
 """The command line. Only the command that is asked for is imported, to start quickly."""
 
 import io
+import os
 import sys
 from importlib import import_module, metadata
 from typing import Annotated
@@ -64,6 +65,9 @@ def main() -> None:
     """Exits with 2 for bad input, and 1 for any other failure."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a user's text in an ASCII locale
+    if sys.argv[1:2] == ["size"]:
+        # Set before numpy loads: its threads would compete with the workers, and forbid a fork.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         _app_for(sys.argv[1:])(prog_name="peakshaver")
     except PeakshaverError as error:

@@ -19,6 +19,7 @@ from peakshaver.cli.output import (
 )
 from peakshaver.cli.size_flags import SIZE_FLAGS, request_of
 from peakshaver.settings.files import FileOptions, names_of
+from peakshaver.sizing.workers import MOST_JOBS, workers_for
 
 if TYPE_CHECKING:
     from peakshaver.sizing.result import Sizing
@@ -39,7 +40,9 @@ def size(
     csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every option.")] = None,
     report: options.ReportFile = None,
     json: options.Json = False,
-    jobs: Annotated[int | None, typer.Option(min=1, max=256, help="[default: every core]")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=MOST_JOBS, help="[default: every core]")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
     ] = None,
@@ -56,7 +59,6 @@ def size(
     from peakshaver.reports.sizing import sizing_report
     from peakshaver.sizing.journal import journal_for
     from peakshaver.sizing.result import size_sites
-    from peakshaver.sizing.workers import workers_for
 
     sources = {name: context.get_parameter_source(name) for name in flags}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
@@ -91,18 +93,17 @@ def size(
         print_json(sizing.as_json())
         return
     _print_text(sizing)
-    if csv:
-        print(f"\nOptions written to {csv}")
-    if report:
-        print(f"Report written to {report}")
+    written = {"Options": csv, "Report": report}
+    if lines := [f"{what} written to {path}" for what, path in written.items() if path]:
+        print("", *lines, sep="\n")
 
 
 def _print_text(sizing: "Sizing") -> None:
     from peakshaver.reports.sizing_tables import tables
 
     print_paragraph(sizing.answer)
-    for table in tables(sizing):
-        print_titled(table)
     print()
     print_paragraph(sizing.assumptions)
+    for table in tables(sizing):
+        print_titled(table)
     print_notes(sizing.warnings)

@@ -1,24 +1,18 @@
 """The flags of `peakshaver size`, and the settings that they make."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from controller.errors import InputError
 from controller.strategies import TARIFF_STRATEGY
-from controller.tariffs.energy import MARKET
 from controller.wording import unknown_name
 from peakshaver.cli import options
 from peakshaver.cli.control_flags import BATTERY, CONTROL, LIMITS, TARIFF, parse_numbers
 from peakshaver.cli.flag_groups import flag
-from peakshaver.settings.presets import read_tariff
-from peakshaver.settings.replay import ReplaySettings, as_tables
-from peakshaver.settings.size import SizeSettings
-from peakshaver.settings.tariff import TariffSettings
+from peakshaver.settings.size import REPLACED_BY_QUOTES, SizeSettings
 from peakshaver.sizing.papers import STUDIES
-from peakshaver.sizing.request import MOST_RUNS, SizingRequest
-from sim_plant.batteries.chemistry import CHEMISTRIES
+from peakshaver.sizing.request import SizingRequest, Table, sizing_request
 
-_USUAL_TARIFF = "jankowiak-flat"
 _VIEWS = ("money", "energy", "cost", "life")
 _Text, _Names = str | None, list[str] | None
 _NUMBER_LISTS = (
@@ -29,17 +23,25 @@ _NUMBER_LISTS = (
 _OWN = {
     "tariff": flag(_Names, "PRESET|FILE", "See `tariffs`. Repeat it, or use commas, to compare."),
     "strategy": flag(_Names, "NAME", f"Several may be given.  [default: {TARIFF_STRATEGY}]"),
-    "capacities_kwh": flag(
-        _Text, "2,5,8", "[default: up to six that suit the site's daily import]"
+    "quotes": flag(
+        _Names,
+        "[NAME=]KWH:KW:PRICE",
+        "An offer and its installed price, such as 10:5:6500. Repeat it to rank several.",
+        "--quote",
     ),
+    "capacities_kwh": flag(_Text, "5,10,15", "[default: four on sale that suit the site]"),
     "powers_kw": flag(_Text, "2.5,5", "Each is tried with each capacity.  [default: half of it]"),
     "batteries": flag(_Text, "KWH:KW[:KW_OUT],...", "Just these."),
     "search": flag(
         bool, None, "Ten capacities up to the largest daily need.", "--search", default=False
     ),
-    "cost_per_kwh": flag(_Text, "COST", "Installed.  [default: about 500 EUR]"),
+    "cost_per_kwh": flag(_Text, "COST", "[default: a guess of about 500 EUR]"),
     "cost_per_kw": flag(float, None, "Of the converter.", default=0.0),
-    "fixed_cost": flag(float, None, "For each installation.", default=0.0),
+    "fixed_cost": flag(
+        float | None,
+        "COST",
+        "For each installation.  [default: a guess of about 1,500 EUR, or 0 with --cost-per-kwh]",
+    ),
     "maintenance_per_year": flag(float, None, "For each installation.", default=0.0),
     "years": flag(str, "10[,20]", "The period to judge it over.", default="10"),
     "discount_rate": flag(float, None, "A fraction.", default=0.05),
@@ -73,51 +75,19 @@ SIZE_FLAGS = _OWN | {
 
 
 def request_of(given: dict[str, Any], typed: Collection[str]) -> SizingRequest:
-    flags, notes = parse_numbers(_with_study(given, typed)), []
+    flags = parse_numbers(_with_study(given, typed))
     if flags["show"] not in _VIEWS:
         raise InputError(unknown_name("view", flags["show"], _VIEWS))
-    tariffs: list[str | None] = [*options.listed(flags["tariff"])] or [None]
-    has_prices = any(flags[key] is not None for key in ("prices", "import_price", "demand_charge"))
-    if tariffs == [None] and not has_prices:
-        tariffs = [_USUAL_TARIFF]
-        notes.append(
-            f"No tariff was given, so this is under {_USUAL_TARIFF}. Give your own with --tariff."
-        )
-    # Beside a tariff that follows the market, one that does not keeps its own prices.
-    fixed = [name for name in tariffs if name and not read_tariff(name).follows_market]
-    overrides: dict[str | None, dict[str, None]] = {}
-    if len(fixed) < len(tariffs) and MARKET not in (flags["import_price"], flags["export_price"]):
-        no_market = {"prices": None, "wholesale_share": None}
-        if not flags["export_prices"]:
-            no_market["price_year"] = None
-        overrides = dict.fromkeys(fixed, no_market)
-    replays = {
-        (strategy, tariff or "your prices"): _replay(
-            flags | overrides.get(tariff, {}), strategy, tariff
-        )
-        for tariff in tariffs
-        for strategy in options.listed(flags["strategy"]) or [TARIFF_STRATEGY]
-    }
-    notes += [caveat for each in replays.values() for caveat in each.caveats()]
-    baseline = _baseline(name, flags) if (name := flags["baseline_tariff"]) else None
-    settings = _settings(flags)
-    notes += _unused_by_the_battery(settings, typed)
-    request = SizingRequest(replays, baseline, settings, flags["show"], notes)
-    if request.runs > MOST_RUNS:
-        raise InputError(
-            f"that makes {request.runs:,} runs, and the limit is {MOST_RUNS:,}. Each battery is run"
-            " with each strategy and tariff: try a few sizes first, then more around the best."
-        )
-    return request
+    lists = {key: options.listed(flags[key]) for key in ("tariff", "strategy")}
+    request = sizing_request(flags | _parsed(flags) | lists, typed, _checked)
+    return request._replace(view=flags["show"])
 
 
-def _unused_by_the_battery(settings: SizeSettings, typed: Collection[str]) -> Iterator[str]:
-    if "efficiency" in typed and settings.battery_model == "circuit":
-        yield "The circuit model has losses of its own, and takes no notice of --efficiency."
-    names = settings.chemistry
-    ages_with_heat = any(CHEMISTRIES[name].activation_j_per_mol for name in names)
-    if "temperature_c" in typed and names and not ages_with_heat:
-        yield f"--temperature-c has no effect on {' or '.join(names)}."
+def _checked(model: type[Table], values: Mapping[str, object]) -> Table:
+    try:
+        return options.from_flags(model, values)
+    except InputError as error:  # the setting holds them all, but each is given by a --quote
+        raise InputError(str(error).replace("--quotes", "--quote")) from None
 
 
 def _with_study(flags: dict[str, Any], typed: Collection[str]) -> dict[str, Any]:
@@ -129,6 +99,8 @@ def _with_study(flags: dict[str, Any], typed: Collection[str]) -> dict[str, Any]
     kept = set(typed)
     if kept & {"capacities_kwh", "powers_kw", "batteries", "search"}:
         kept |= {"batteries", "search"}
+    if "quotes" in kept:
+        kept.update(REPLACED_BY_QUOTES)
     if "chemistry" in kept and "chemistry" in STUDIES[name]:
         kept.add("cost_per_kwh")
     if "fleet" in kept:
@@ -136,22 +108,8 @@ def _with_study(flags: dict[str, Any], typed: Collection[str]) -> dict[str, Any]
     return flags | {key: value for key, value in STUDIES[name].items() if key not in kept}
 
 
-def _replay(flags: Mapping[str, Any], strategy: str, tariff: str | None) -> ReplaySettings:
-    own = {"strategy": strategy, "tariff": tariff, "capacity_kwh": 1.0, "hindsight": False}
-    return options.from_flags(ReplaySettings, as_tables({**flags, **own}))
-
-
-def _baseline(name: str, flags: Mapping[str, Any]) -> TariffSettings:
-    """That tariff without the price flags, except the files of prices that it follows."""
-    follows = read_tariff(name).market_directions
-    export_prices = flags["export_prices"] if "exports" in follows else None
-    prices = flags["prices"] if "imports" in follows or (follows and not export_prices) else None
-    return options.from_flags(
-        TariffSettings, {"name": name, "prices": prices, "export_prices": export_prices}
-    )
-
-
-def _settings(flags: Mapping[str, Any]) -> SizeSettings:
+def _parsed(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that hold lists, which are typed as text."""
     values = {key: flags[key] for key in SizeSettings.model_fields if flags[key] is not None}
     for key in values.keys() & {*_NUMBER_LISTS}:
         values[key] = [_number(text) for text in values[key].split(",")]
@@ -161,7 +119,15 @@ def _settings(flags: Mapping[str, Any]) -> SizeSettings:
         values["batteries"] = [
             [*map(_number, text.split(":"))] for text in values["batteries"].split(",")
         ]
-    return options.from_flags(SizeSettings, values)
+    if "quotes" in values:
+        values["quotes"] = [*map(_quote, values["quotes"])]
+    return values
+
+
+def _quote(text: str) -> list[object]:
+    name, _, figures = text.rpartition("=")
+    numbers = [*map(_number, figures.split(":"))]
+    return [*numbers, name.strip()] if len(numbers) == 3 else []
 
 
 def _number(text: str) -> object:

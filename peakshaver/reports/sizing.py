@@ -24,15 +24,17 @@ def sizing_report(name: str, sizing: Sizing) -> Report:
     return Report(
         f"Sizing for {name}. {sizing.assumptions}",
         sizing.answer,
-        [*charts, *tables(sizing)],
+        [*charts, *tables(sizing)] if settings.fleet else [*tables(sizing), *charts],
         sizing.warnings,
     )
 
 
 def _site_charts(site: SiteResult, by: str, currency: str) -> Iterator[Chart]:
     options = [each for each in site.options if each.years == site.options[0].years]
-    families = _families(options)
     top = best(options, by)
+    if quoted := top.choice.size.quote is not None:
+        options.sort(key=lambda option: option.rank or 0)
+    families = _families(options)
     (best_family,) = (family for family in families.values() if top in family)
 
     def by_size(title: str, unit: str, figure: Callable[[Option], float | None]) -> Chart:
@@ -48,22 +50,41 @@ def _site_charts(site: SiteResult, by: str, currency: str) -> Iterator[Chart]:
             )
         return Chart(title, {**axes("Capacity, kWh", unit), "series": series})
 
-    def label_of(option: Option) -> str:
-        size = option.choice.size
-        alike = sum(each.choice.size.capacity_kwh == size.capacity_kwh for each in best_family)
-        return f"{size.capacity_kwh:g} kWh" + (f", {size.power_kw:g} kW" if alike > 1 else "")
+    def bars(title: str, figures: dict[str, Callable[[Option], float | None]]) -> Chart:
+        labels = [_label(option, best_family) for option in best_family]
+        series = [
+            {"name": name, "kind": "bars", "x": labels, "y": [*map(figure, best_family)]}
+            for name, figure in figures.items()
+        ]
+        return Chart(title, {**axes("", currency, "category"), "series": series})
 
-    yield by_size(f"Net present value after {top.years} years", currency, lambda o: o.appraisal.npv)
-    yield by_size("Saving a year", currency, lambda o: o.year.saving)
+    gain = f"Net gain (NPV) after {top.years} years"
+    if quoted:  # two quotes can be of one size
+        yield bars(gain, {"NPV": lambda o: o.appraisal.npv})
+    else:
+        yield by_size(gain, currency, lambda o: o.appraisal.npv)
+    if len(families) > 1 or top.alone_saving is None:
+        yield by_size("Saving a year", currency, lambda o: o.year.saving)
+    if top.alone_saving is not None:
+        yield bars(
+            "Saving a year, by itself and with peakshaver",
+            {
+                "Battery by itself": lambda o: o.alone_saving,
+                f"With peakshaver ({top.choice.strategy})": lambda o: o.year.saving,
+            },
+        )
     years = list(range(top.years + 1))
-    series = [{"name": label_of(o), "x": years, "y": o.appraisal.npv_by_year} for o in best_family]
+    series = [
+        {"name": _label(o, best_family), "x": years, "y": o.appraisal.npv_by_year}
+        for o in best_family
+    ]
     yield Chart(
         f"The balance year by year, under {top.choice.strategy}",
         {**axes("Years", currency), "series": series},
     )
     series = [
         {
-            "name": label_of(option),
+            "name": _label(option, best_family),
             "kind": "dots",
             "x": [cost for cost, _ in option.appraisal.payback_by_cost],
             "y": [
@@ -77,18 +98,31 @@ def _site_charts(site: SiteResult, by: str, currency: str) -> Iterator[Chart]:
         "Payback against the battery's price",
         {**axes(f"{currency} a kWh", "Years"), "series": series},
     )
-    yield by_size("Peak-shaving score by size", "1 is best", lambda o: o.year.m_hat)
-    npvs = [option.appraisal.npv for option in best_family]
+    if not quoted:
+        yield by_size("Peak-shaving score by size", "1 is best", lambda o: o.year.m_hat)
+        yield _ratings_chart(best_family)
+
+
+def _label(option: Option, among: Sequence[Option]) -> str:
+    size = option.choice.size
+    if size.quote:
+        return f"No. {option.rank}: {size.quote.name or f'{size.capacity_kwh:g} kWh'}"
+    alike = sum(each.choice.size.capacity_kwh == size.capacity_kwh for each in among)
+    return f"{size.capacity_kwh:g} kWh" + (f", {size.power_kw:g} kW" if alike > 1 else "")
+
+
+def _ratings_chart(options: Sequence[Option]) -> Chart:
+    npvs = [option.appraisal.npv for option in options]
     ratings = {
         "kind": "map",
         "name": "NPV",
-        "x": [option.choice.size.capacity_kwh for option in best_family],
-        "y": [option.choice.size.power_kw for option in best_family],
+        "x": [option.choice.size.capacity_kwh for option in options],
+        "y": [option.choice.size.power_kw for option in options],
         "z": npvs,
         "labels": [f"{npv:z,.0f}" for npv in npvs],
     }
-    yield Chart(
-        "Net present value over the rating space",
+    return Chart(
+        "Net gain by capacity and power",
         {**axes("Capacity, kWh", "Power, kW"), "series": [ratings]},
     )
 

@@ -19,6 +19,7 @@ class _TableColumn(NamedTuple):
 
 _WHOLE, _PRICE, _SHARE = "z,.0f", "z.4f", "z.1%"
 _LABELS = [
+    _TableColumn("quote", "Quote", "s"),
     _TableColumn("years", "Years", "d"),
     _TableColumn("tariff", "Tariff", "s"),
     _TableColumn("strategy", "Strategy", "s"),
@@ -27,7 +28,7 @@ _LABELS = [
 _SIZE = [_TableColumn("capacity_kwh", "kWh", "g"), _TableColumn("power_kw", "kW", "g")]
 _SAVING, _NPV = (
     _TableColumn("annual_saving", "Saving\na year", _WHOLE),
-    _TableColumn("npv", "NPV", _WHOLE),
+    _TableColumn("npv", "Net gain\n(NPV)", _WHOLE),
 )
 _LIFE = _TableColumn("life_years", "Life,\nyears", ".1f")
 _LEVELISED = [
@@ -35,12 +36,19 @@ _LEVELISED = [
     _TableColumn("lvoes", "LVOES", "z.3f"),
     _TableColumn("irr", "IRR", _SHARE, "none"),
 ]
+_MONEY = [
+    _TableColumn("cost", "Cost", _WHOLE),
+    _SAVING,
+    _TableColumn("battery_alone_saving", "Battery\nby itself", _WHOLE),
+    _TableColumn("added_saving", "peakshaver\nadds", _WHOLE),
+    _NPV,
+    _TableColumn("payback_years", "Payback,\nyears", ".1f", "never"),
+]
+# For quotes and guesses, where the price to bargain over is the whole one.
+_MONEY_BY_PRICE = [*_MONEY, _TableColumn("break_even_cost", "Pays at a\ncost below", _WHOLE)]
 VIEWS = {
     "money": [
-        _TableColumn("cost", "Cost", _WHOLE),
-        _SAVING,
-        _NPV,
-        _TableColumn("payback_years", "Payback,\nyears", ".1f", "never"),
+        *_MONEY,
         _TableColumn("break_even_cost_per_kwh", "Pays below,\na kWh", _WHOLE),
         _TableColumn("m_hat", "Peak\nscore", "z.3f"),
     ],
@@ -71,21 +79,26 @@ VIEWS = {
 
 def tables(sizing: Sizing) -> list[TextTable]:
     """One site shows all its options, and many show the best of each."""
-    sites, view, by = sizing.sites, sizing.request.view, sizing.request.settings.best_by
+    sites, view, settings = sizing.sites, sizing.request.view, sizing.request.settings
+    by = settings.best_by
+    figures = _MONEY_BY_PRICE if view == "money" and not settings.cost_per_kwh else VIEWS[view]
     if len(sites) == 1:
         options, year = sites[0].options, sites[0].options[0].year
         title = (
             f"With no battery, a year has {year.import_without_kwh:,.0f} kWh of imports and"
             f" {year.export_without_kwh:,.0f} kWh of exports, and costs {year.bill_without:z,.0f}."
         )
-        result = [_table(title, [option.fields() for option in options], VIEWS[view])]
+        if settings.quotes:
+            options = sorted(options, key=lambda o: (settings.years.index(o.years), o.rank))
+        rows = [option.fields() for option in options]
+        result = [_table(title, rows, figures, ranks=bool(settings.quotes))]
     else:
         rows = [
             {"site": site.name, **option.fields()}
             for site in sites
             for option in _best_options(site, by)
         ]
-        result = [_table(f"The best option at each site, by {by.upper()}.", rows, VIEWS[view])]
+        result = [_table(f"The best option at each site, by {by.upper()}.", rows, figures)]
     pairs = [
         {"site": site.name, "placed": placed, **option.fields()}
         for site in sites
@@ -114,11 +127,16 @@ def _best_options(site: SiteResult, by: str) -> list[Option]:
 
 
 def _table(
-    title: str, rows: Sequence[Mapping[str, object]], figures: list[_TableColumn]
+    title: str,
+    rows: Sequence[Mapping[str, object]],
+    figures: list[_TableColumn],
+    *,
+    ranks: bool = False,
 ) -> TextTable:
     """A label that is the same in all rows gets no column."""
     labels = [_TableColumn("site", "Site", "s"), *_LABELS]
     columns = [
+        *([_TableColumn("rank", "Rank", "d")] if ranks else []),
         *(c for c in labels if len({row.get(c.field) for row in rows}) > 1),
         *_SIZE,
         *figures,

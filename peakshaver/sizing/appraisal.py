@@ -43,6 +43,7 @@ class Appraisal(NamedTuple):
     npv: float
     payback_years: float | None
     break_even_cost_per_kwh: float | None
+    break_even_cost: float | None
     npc_without: float
     npc_with: float
     lcoe_without: float | None
@@ -71,6 +72,11 @@ def appraise(investment: Investment, new: Year, old: Year, years: int) -> Apprai
     break_even = investment.cost_per_kwh + npv / npv_per_cost if npv_per_cost > 0 else -1.0
     costs_per_kwh = [factor * investment.cost_per_kwh for factor in _COST_FACTORS]
 
+    # Likewise for the whole price, with each of its parts cut by the same share.
+    free = replace(investment, cost_per_kwh=0.0, converter_cost=0.0, fixed_cost=0.0)
+    npv_if_free = flows.npv(free, years)
+    paid_per_cost = (npv_if_free - npv) / investment.cost if investment.cost else 1.0
+
     # Parra et al., Eq. 7 to 13, over one life. Nothing is discharged in year 0.
     discharged = flows.in_one_life(new.discharged_kwh, old.discharged_kwh)
     savings = flows.in_one_life(new.saving, old.saving)
@@ -82,6 +88,7 @@ def appraise(investment: Investment, new: Year, old: Year, years: int) -> Apprai
         npv=npv,
         payback_years=flows.payback_years(investment),
         break_even_cost_per_kwh=break_even if break_even >= 0 else None,
+        break_even_cost=_ratio(npv_if_free, paid_per_cost) if npv_if_free > 0 else None,
         # Georgakarakos et al., Eq. 8 to 12, where Eq. 10 and 11 also divide by the years.
         npc_without=npc_without,
         npc_with=npc_without - npv,
@@ -161,5 +168,5 @@ class _CashFlows:
         ]
 
 
-def _ratio(amount: float, kwh: float) -> float | None:
-    return amount / kwh if kwh > 1e-9 else None
+def _ratio(amount: float, base: float) -> float | None:
+    return amount / base if base > 1e-9 else None

@@ -10,12 +10,16 @@ from controller.errors import InputError
 from controller.model.local_time import DAY_S
 from controller.model.recording import Recording
 from peakshaver.settings.battery import BatterySettings
-from peakshaver.settings.size import SizeSettings
+from peakshaver.settings.size import Quote, SizeSettings
 from peakshaver.studies.pricing import Pricing
 from sim_plant.batteries.chemistry import CHEMISTRIES
 
-_SHARES_OF_DAILY_IMPORT = np.array([0.05, 0.12, 0.25, 0.5, 0.8, 1.3])
-_ROUND_SIZES_KWH = np.outer(10.0 ** np.arange(6), [1, 1.5, 2, 3, 5, 8]).ravel()
+# Capacities that are sold, in kWh, each with the kW of a usual inverter for it.
+_SOLD = {5: 3, 10: 5, 15: 8, 20: 10} | {
+    kwh: kwh // 2 for kwh in (30, 50, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000, 20_000)
+}
+SMALLEST_SOLD_KWH = min(_SOLD)
+_SHARES_OF_DAILY_IMPORT = (0.05, 0.12, 0.25, 0.5)  # few, since each costs a replayed year
 _SEARCH_STEPS = 10
 
 
@@ -24,6 +28,7 @@ class Size(NamedTuple):
     charge_kw: float
     discharge_kw: float
     chemistry: str | None = None
+    quote: Quote | None = None
 
     @property
     def power_kw(self) -> float:
@@ -63,8 +68,10 @@ class Size(NamedTuple):
 
 def most_sizes(settings: SizeSettings) -> int:
     """How many `sizes_for` can give, whatever the site."""
-    capacities = len(settings.capacities_kwh) or _SHARES_OF_DAILY_IMPORT.size
-    count = len(settings.batteries) or capacities * max(len(settings.powers_kw), 1)
+    capacities = len(settings.capacities_kwh) or len(_SHARES_OF_DAILY_IMPORT)
+    count = len(settings.quotes or settings.batteries) or capacities * max(
+        len(settings.powers_kw), 1
+    )
     return (_SEARCH_STEPS if settings.search else count) * max(len(settings.chemistry), 1)
 
 
@@ -75,6 +82,11 @@ def sizes_for(
     settings: SizeSettings,
 ) -> list[Size]:
     chemistries: list[str | None] = [*settings.chemistry] or [None]
+    if settings.quotes:
+        return [
+            Size(quote.capacity_kwh, quote.power_kw, quote.power_kw, chemistries[0], quote)
+            for quote in settings.quotes
+        ]
     if settings.batteries:
         return [
             Size(capacity_kwh, charge_kw=powers_kw[0], discharge_kw=powers_kw[-1], chemistry=name)
@@ -88,19 +100,22 @@ def sizes_for(
             for name in chemistries
             for size in _search_sizes(recording, need_kwh, template, name)
         ]
-    capacities_kwh = settings.capacities_kwh or _usual_capacities_kwh(recording)
+    usual = [(kwh, kwh / 2) for kwh in settings.capacities_kwh] or _sold_sizes(recording)
     return [
         Size(kwh, kw, kw, name)
-        for name, kwh in product(chemistries, capacities_kwh)
-        for kw in settings.powers_kw or [kwh / 2]
+        for name, (kwh, usual_kw) in product(chemistries, usual)
+        for kw in settings.powers_kw or [usual_kw]
     ]
 
 
-def _usual_capacities_kwh(recording: Recording) -> list[float]:
-    daily_kwh = float(np.nanmean(np.maximum(recording.net_w, 0.0))) * DAY_S / 3.6e6
-    wanted_kwh = max(daily_kwh, 4.0) * _SHARES_OF_DAILY_IMPORT
-    nearest = np.abs(np.log(wanted_kwh[:, np.newaxis] / _ROUND_SIZES_KWH)).argmin(axis=1)
-    return [float(kwh) for kwh in _ROUND_SIZES_KWH[np.unique(nearest)]]
+def _sold_sizes(recording: Recording) -> list[tuple[float, float]]:
+    """For each share of a day's import, the nearest on sale that is larger than the last."""
+    daily_kwh = max(float(np.nanmean(np.maximum(recording.net_w, 0.0))) * DAY_S / 3.6e6, 1.0)
+    chosen = [0]
+    for share in _SHARES_OF_DAILY_IMPORT:
+        if larger := [kwh for kwh in _SOLD if kwh > chosen[-1]]:
+            chosen.append(larger[np.abs(np.log(np.divide(larger, share * daily_kwh))).argmin()])
+    return [(float(kwh), float(_SOLD[kwh])) for kwh in chosen[1:]]
 
 
 def _search_sizes(

@@ -11,8 +11,8 @@ import numpy as np
 from controller.errors import InputError
 from controller.model.recording import Recording, means_between
 from controller.model.series import Series
-from peakshaver.api import read_recording
-from peakshaver.settings.files import FileOptions
+from drivers.files.reader import read_recording
+from peakshaver.settings.files import FileOptions, reader_arguments
 
 _USUAL_COMMUNITY_SIZES = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500)
 
@@ -34,7 +34,7 @@ def each_home(
     """Reads one home at a time. `found` is told how many homes a file holds beyond one."""
     for file in files:
         try:
-            whole = read_recording(file, **reading)
+            whole = read_recording(*reader_arguments(file, reading))
         except InputError as error:
             failed(str(file), error)
             continue
@@ -45,10 +45,9 @@ def each_home(
         for load, pv in homes:
             home = load[: -len("_load_w")]
             name = home if len(files) == 1 else f"{file}:{home}"
+            columns = reading | {"columns": {"load": load, "pv": pv}}
             try:
-                yield RecordedSite(
-                    name, read_recording(file, **reading | {"columns": {"load": load, "pv": pv}})
-                )
+                yield RecordedSite(name, read_recording(*reader_arguments(file, columns)))
             except InputError as error:
                 failed(name, error)
 

@@ -9,6 +9,7 @@ _BUILDING = {
     "load_margin_w": 5000.0,
     "cost_per_kwh": "390",
     "cost_per_kw": 170.0,
+    "fixed_cost": 0.0,
     "maintenance_per_year": 100.0,
     "cycle_life": "4500",
     "converter_life_years": 10.0,
@@ -24,6 +25,7 @@ STUDIES: dict[str, dict[str, object]] = {
         "baseline_tariff": "jankowiak-flat",
         "efficiency": "paper",
         "cost_per_kwh": "150",
+        "fixed_cost": 0.0,
     },
     "georgakarakos": {
         **_BUILDING,
@@ -46,6 +48,7 @@ STUDIES: dict[str, dict[str, object]] = {
         "chemistry": "lead-acid,lithium-ion",
         "battery_model": "circuit",
         "cost_per_kwh": "120,250",
+        "fixed_cost": 0.0,
         "discount_rate": 0.1,
         "best_by": "lcoes",
         "show": "life",

@@ -1,18 +1,21 @@
 """Runs a sizing on meter files, and gives its result as words, JSON and CSV."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from controller.errors import PeakshaverError
-from peakshaver.api import read_recording
-from peakshaver.settings.files import FileOptions
-from peakshaver.sizing.answer import answer, recommended
+from drivers.files.reader import read_recording
+from peakshaver.settings.files import FileOptions, reader_arguments
+from peakshaver.sizing.answer import answer, recommended, short_recording
+from peakshaver.sizing.costs import Costs
 from peakshaver.sizing.homes import RecordedSite, community, community_sizes, each_home
 from peakshaver.sizing.journal import Journal
 from peakshaver.sizing.request import SizingRequest
 from peakshaver.sizing.study import SiteResult, SizingStudy
+from peakshaver.sizing.summary import SizeOption, SizeResult
 from peakshaver.sizing.sweep import Sweep
 from peakshaver.sizing.workers import Workers
 
@@ -20,37 +23,34 @@ from peakshaver.sizing.workers import Workers
 @dataclass(frozen=True, eq=False)
 class Sizing:
     request: SizingRequest
-    currency: str
+    costs: Costs
     sites: list[SiteResult]
     failures: dict[str, PeakshaverError]
     resumed: int
+
+    @property
+    def currency(self) -> str:
+        return self.costs.currency
 
     @property
     def answer(self) -> str:
         settings, last = self.request.settings, self.sites[-1]
         if settings.fleet:
             paying = sum(recommended(site, settings.best_by) is not None for site in self.sites)
-            return f"A battery pays at {paying} of {len(self.sites)} sites."
-        words = answer(last, settings.best_by, self.currency)
-        return f"For {last.name}: {words}" if settings.community else words
+            words = f"A battery pays at {paying or 'none'} of {len(self.sites)} sites."
+            return short_recording(self.sites) + words
+        where = f"For {last.name}: " if settings.community else ""
+        return short_recording([last]) + where + answer(last, self.costs)
 
     @property
     def assumptions(self) -> str:
         settings = self.request.settings
-        costs = dict.fromkeys(f"{option.cost_per_kwh:,g}" for option in self.sites[0].options)
-        parts = [f"{' and '.join(costs)} a kWh"]
-        if settings.cost_per_kw:
-            parts.append(f"{settings.cost_per_kw:,g} a kW")
-        if settings.fixed_cost:
-            parts.append(f"{settings.fixed_cost:,g} to install")
-        if settings.maintenance_per_year:
-            parts.append(f"{settings.maintenance_per_year:,g} a year to maintain")
-        inflation = f" and {100 * settings.inflation:g}% inflation" if settings.inflation else ""
+        sizes = [option.choice.size for site in self.sites for option in site.options]
+        inflation = f", with {100 * settings.inflation:g}% inflation" if settings.inflation else ""
         money = f"Money is in {self.currency}. " if self.currency else ""
-        guess = "" if settings.cost_per_kwh else " (a guess: give your quote with --cost-per-kwh)"
         return (
-            f"{money}A battery costs {', '.join(parts)}{guess},"
-            f" at a discount rate of {100 * settings.discount_rate:g}%{inflation}."
+            f"{money}{self.costs.in_words(sizes)} Later savings are discounted at"
+            f" {100 * settings.discount_rate:g}% a year{inflation}."
         )
 
     @property
@@ -80,8 +80,25 @@ class Sizing:
             "failed": [
                 {"site": name, "cause": str(cause)} for name, cause in self.failures.items()
             ],
+            "assumptions": self.assumptions,
             "warnings": self.warnings,
         }
+
+    def summary(self) -> SizeResult:
+        """Of a sizing of one site."""
+        (site,) = self.sites
+        rows: list[dict[str, Any]] = [option.fields() for option in site.options]
+        names = [field.name for field in fields(SizeOption)]
+        options = tuple(SizeOption(**{name: row[name] for name in names}) for row in rows)
+        best = recommended(site, self.request.settings.best_by)
+        return SizeResult(
+            answer=self.answer,
+            assumptions=self.assumptions,
+            recommendation=options[site.options.index(best)] if best else None,
+            options=options,
+            currency=self.currency,
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
 
     def csv_rows(self) -> list[list[object]]:
         options = [
@@ -94,7 +111,7 @@ class Sizing:
         option = recommended(site, by)
         return {
             **site.fields(),
-            "answer": answer(site, by, self.currency),
+            "answer": short_recording([site]) + answer(site, self.costs),
             "recommendation": option.fields() if option else None,
             "comparison": [
                 {"shared": shared.fields(), "in_each_home": individual.fields()}
@@ -129,6 +146,11 @@ def size_sites(
     show_progress: Callable[[float], None],
 ) -> Sizing:
     settings, progress = request.settings, _Progress(show_progress, len(files))
+    if not (settings.fleet or settings.community):
+        site = RecordedSite(
+            ", ".join(map(str, files)), read_recording(*reader_arguments(files, reading))
+        )
+        return size_site(site, request, workers, journal, show_progress)
     sweep = Sweep(workers, journal, progress.finished)
     study = SizingStudy(request, sweep)
     sites: Iterable[RecordedSite] = each_home(files, reading, study.fail, progress.found)
@@ -137,10 +159,24 @@ def size_sites(
         sizes = community_sizes(settings.community_sizes, len(homes))
         sites = (community(homes, size, share) for share, size in product(pv_shares, sizes))
         progress.sites = len(pv_shares) * len(sizes)
-    elif not (settings.fleet or settings.community):
-        sites = [RecordedSite(", ".join(map(str, files)), read_recording(files, **reading))]
-        progress.sites = 1
+    return _sizing(request, study, sweep, sites)
+
+
+def size_site(
+    site: RecordedSite,
+    request: SizingRequest,
+    workers: Workers,
+    journal: Journal,
+    show_progress: Callable[[float], None],
+) -> Sizing:
+    sweep = Sweep(workers, journal, _Progress(show_progress, 1).finished)
+    return _sizing(request, SizingStudy(request, sweep), sweep, [site])
+
+
+def _sizing(
+    request: SizingRequest, study: SizingStudy, sweep: Sweep, sites: Iterable[RecordedSite]
+) -> Sizing:
     results = study.run(sites)
     if not results:
         raise next(iter(study.failures.values()))
-    return Sizing(request, study.currency, results, study.failures, sweep.resumed)
+    return Sizing(request, study.costs, results, study.failures, sweep.resumed)

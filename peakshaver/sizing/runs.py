@@ -22,7 +22,7 @@ from sim_plant.batteries.chemistry import CHEMISTRIES
 from sim_plant.batteries.circuit import EquivalentCircuit
 
 # Raise this with any change to what a replay gives, so that older journals are not reused.
-RESULTS_REVISION = 1
+RESULTS_REVISION = 2
 
 
 class Trial(NamedTuple):

@@ -9,10 +9,13 @@ from typing import NamedTuple
 from controller.errors import InputError, PeakshaverError
 from controller.model.local_time import DAY_S, YEAR_S
 from controller.model.recording import Recording
+from controller.wording import counted
 from peakshaver.settings.tariff import Rates
 from peakshaver.sizing.candidates import sizes_for
+from peakshaver.sizing.costs import Costs
 from peakshaver.sizing.homes import RecordedSite
-from peakshaver.sizing.options import Choice, Option, best, check_cost_is_known, option_of
+from peakshaver.sizing.options import Choice, Option, best, option_of, ranked
+from peakshaver.sizing.own_control import left_to_itself
 from peakshaver.sizing.request import SizingRequest
 from peakshaver.sizing.runs import SiteInputs, Trial
 from peakshaver.sizing.sweep import Sweep
@@ -31,6 +34,8 @@ class SiteResult:
     homes: int
     pv_share: float | None
     warnings: list[str]
+    too_few_days: int | None = None
+    """The days recorded, if they are too few to hold all seasons."""
     options: list[Option] = field(default_factory=list)
     shared_and_individual: list[tuple[Option, Option]] = field(default_factory=list)
     """For a community: the best of each chemistry, and the same split among the homes."""
@@ -46,6 +51,8 @@ class _SubmittedSite(NamedTuple):
     choices: list[Choice]
     keys: list[str]
     """Of the trials: for each choice, one when new and one at end of life."""
+    alone_keys: list[str]
+    """For each choice, the new battery under its own control; or none at all."""
 
 
 class SizingStudy:
@@ -58,7 +65,7 @@ class SizingStudy:
         }
         self._price_year = max(each.price_year or 0 for each in self._replays.values()) or None
         self._rates: dict[tzinfo, tuple[list[Rates], Rates | None]] = {}
-        self.currency = ""
+        self.costs = Costs(self._settings, "")
         self.failures: dict[str, PeakshaverError] = {}
 
     def fail(self, name: str, cause: PeakshaverError) -> None:
@@ -72,22 +79,29 @@ class SizingStudy:
                 submitted.append(self._submit(site, inputs))
             except InputError as error:
                 self.fail(site.name, error)
-        for result, members, choices, keys in submitted:
-            years = self._sweep.years(keys)
+        for each in submitted:
+            years = self._sweep.years(each.keys + each.alone_keys)
             if isinstance(years, PeakshaverError):
-                self.fail(result.name, years)
+                self.fail(each.result.name, years)
                 continue
-            result.warnings += dict.fromkeys(warning for year in years for warning in year.warnings)
-            result.options = [
-                option_of(choice, new, old, period, self._settings, self.currency)
-                for period in self._settings.years
-                for choice, new, old in zip(choices, years[::2], years[1::2], strict=True)
-            ]
-            finished.append((result, members))
+            self._appraise(each, years[: len(each.keys)], years[len(each.keys) :])
+            finished.append((each.result, each.members))
         for result, members in finished:
             if members:
                 self._compare_individual_batteries(result, members)
         return [result for result, _ in finished]
+
+    def _appraise(self, site: _SubmittedSite, years: list[Year], alone: list[Year]) -> None:
+        result = site.result
+        result.warnings += dict.fromkeys(warning for year in years for warning in year.warnings)
+        for period in self._settings.years:
+            options = [
+                option_of(choice, new, old, period, self.costs)
+                for choice, new, old in zip(site.choices, years[::2], years[1::2], strict=True)
+            ]
+            for index, year in enumerate(alone):
+                options[index] = options[index]._replace(alone_saving=year.saving)
+            result.options += ranked(options, self._settings.best_by)
 
     def _inputs(self, recording: Recording) -> SiteInputs:
         """An error in the tariffs or prices concerns every site, so it ends the sweep."""
@@ -100,8 +114,8 @@ class SizingStudy:
             if len({currency.upper() for currency in named}) > 1:
                 listed = " and ".join(dict.fromkeys(named))
                 raise InputError(f"the tariffs are in different currencies: {listed}.")
-            self.currency = next(iter(named), "")
-            check_cost_is_known(self._settings, self.currency)
+            self.costs = Costs(self._settings, next(iter(named), ""))
+            self.costs.check_currency()
         return SiteInputs(recording, *self._rates[zone], self._price_year)
 
     def _submit(self, site: RecordedSite, inputs: SiteInputs) -> _SubmittedSite:
@@ -113,21 +127,26 @@ class SizingStudy:
                 "there is less than a day of readings, which is too little to size by."
             )
         pricing = partial(Pricing, inputs.rates[0], recording, self._price_year)
+        self.costs.check_prices(lambda: pricing().mean_price)
         sizes = sizes_for(recording, pricing, first.battery, self._settings)
         choices = [
             Choice(size, strategy, tariff) for strategy, tariff in self._replays for size in sizes
         ]
-        warnings = []
+        result = SiteResult(site.name, len(site.members) or 1, site.pv_share, [])
         if known_s < _ALL_SEASONS * YEAR_S:
-            warnings.append(
-                f"Only {known_s / DAY_S:,.0f} days are recorded, and are scaled up to a year."
+            result.too_few_days = round(known_s / DAY_S)
+            result.warnings.append(
+                f"The figures are scaled up from {counted(result.too_few_days, 'day')} to a year."
                 " Sun, heating and prices change with the seasons, so the true year may be far"
                 " from this."
             )
-        result = SiteResult(site.name, len(site.members) or 1, site.pv_share, warnings)
         trials = [trial for choice in choices for trial in self._trials_new_and_old(choice)]
+        # The circuit has no quick replay, so this would make a community's long sweep far longer.
+        too_slow = self._settings.community and self._settings.battery_model == "circuit"
+        alone = [] if too_slow else [left_to_itself(new) for new in trials[::2]]
+        keys = self._sweep.submit(inputs, trials + alone)
         return _SubmittedSite(
-            result, list(site.members), choices, self._sweep.submit(inputs, trials)
+            result, list(site.members), choices, keys[: len(trials)], keys[len(trials) :]
         )
 
     def _trials_new_and_old(self, choice: Choice) -> list[Trial]:
@@ -160,6 +179,6 @@ class SizingStudy:
         totals = [added_up(years) for years in zip(*by_home, strict=True)]
         for option, new, old in zip(shared, totals[::2], totals[1::2], strict=True):
             individual = option_of(
-                option.choice, new, old, option.years, settings, self.currency, homes=len(members)
+                option.choice, new, old, option.years, self.costs, homes=len(members)
             )
             result.shared_and_individual.append((option, individual))

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from functools import partial
+from itertools import cycle
 
 from controller.errors import PeakshaverError
 from peakshaver.sizing.journal import Journal
+from peakshaver.sizing.own_control import OWN_CONTROL
 from peakshaver.sizing.runs import SiteInputs, Trial, key_of, run_batch
 from peakshaver.sizing.workers import Workers
 from peakshaver.sizing.year import Year
 
-_WORTH_COMPILING_MINUTES = 2_000_000
+_WORTH_COMPILING_MINUTES = 3_000_000
 _WORKERS_LOST = "the workers were lost. Run the same command again to go on."
 
 
@@ -38,14 +40,11 @@ class Sweep:
         self.resumed += len(self._journal.earlier_keys.intersection(keys))
         self._progress(0.0 if needed else weight)
 
-        # A quick trial takes less time than its set-up, so they all go in one batch.
         quick = {key: trial for key, trial in needed.items() if trial.is_quick(recording)}
         self._quick_minutes += len(quick) * (recording.end_s - recording.start_s) // 60
         compiled = self._quick_minutes > _WORTH_COMPILING_MINUTES
-        batches = [{key: trial} for key, trial in needed.items() if key not in quick]
-        if quick:
-            batches.append(quick)
-        for batch in batches:
+        slow = {key: trial for key, trial in needed.items() if key not in quick}
+        for batch in _batches(slow, quick, compiled=compiled):
             self._wait_for_fewer_than(self._workers.capacity)
             try:
                 future = self._workers.submit(
@@ -77,3 +76,16 @@ class Sweep:
                 else:
                     self._journal.add(dict(zip(keys, outcome, strict=True)))
                 self._progress(share)
+
+
+def _batches(
+    slow: dict[str, Trial], quick: dict[str, Trial], *, compiled: bool
+) -> list[dict[str, Trial]]:
+    """A batch for each slow trial, and one for the quick ones, which share their set-up."""
+    batches, rest = [{key: trial} for key, trial in slow.items()], dict(quick)
+    if not compiled:
+        # These have no set-up of their own to share, and together would leave a core idle.
+        alone = [key for key, trial in quick.items() if trial.settings.strategy_name == OWN_CONTROL]
+        for key, batch in zip(alone, cycle(batches)):
+            batch[key] = rest.pop(key)
+    return [rest, *batches] if rest else batches

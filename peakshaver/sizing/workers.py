@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from controller.errors import InputError, PeakshaverError
 from controller.strategies.base import Worker, run_inline
 
+MOST_JOBS = 256
 _CONNECT_S = 15
 _Result = TypeVar("_Result")
 
@@ -37,16 +39,23 @@ def workers_for(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
         yield Workers(run_inline, 1)
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
+    others = set(multiprocessing.active_children())  # of a program that calls the Python API
+    context = multiprocessing.get_context("fork" if _has_one_thread() else "spawn")
+    pool = ProcessPoolExecutor(count, context, _exit_with_parent)
     if sys.version_info < (3, 11, 5):
         # Debian 12's Python waits for ever to send a batch to dead workers (CPython gh-94777).
         pool._call_queue.cancel_join_thread()  # type: ignore[attr-defined]
     try:
         yield Workers(partial(_submit_with_sigint_blocked, pool), 2 * count)
     finally:
-        for worker in multiprocessing.active_children():
+        for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
         pool.shutdown()  # must wait: a pool that is still closing races with Python's exit
+
+
+def _has_one_thread() -> bool:
+    """Only then is it safe to fork, which spares each worker all its imports. Linux can tell."""
+    return len(list(Path("/proc/self/task").glob("*"))) == 1
 
 
 def _submit_with_sigint_blocked(pool: Executor, job: Callable[[], _Result]) -> "Future[_Result]":

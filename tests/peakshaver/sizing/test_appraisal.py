@@ -144,3 +144,10 @@ def test_the_circuit_stops_at_the_end_of_its_range_and_loses_most_at_a_low_load(
     assert circuit.soc == 0.4
     curve = circuit.equivalent_battery().efficiency
     assert curve.at(0.05) < curve.at(0.3) > curve.at(1)
+
+
+def test_the_whole_price_at_which_it_pays_counts_replacements():
+    """Undiscounted, 300 a year buys 3,000 of cells in ten years, and they are bought twice."""
+    lasting = appraisal(investment(rate=0.0, converter=400), year(300))
+    replaced = appraisal(investment(rate=0.0, calendar_life_years=5), year(300))
+    assert (lasting.break_even_cost, replaced.break_even_cost) == pytest.approx((3000, 1500))

@@ -11,20 +11,13 @@ import time
 import numpy as np
 import pytest
 
+from tests.peakshaver.sizing.homes import sunny
 from tests.support.command import COMMAND, json_of, peakshaver, refusal
 from tests.support.tariffs import Days, meter_file, price_file
 
 # It starts empty, so half of each capacity is there to use.
 PLAIN = ["--strategy", "self-consumption", "--efficiency", 1, "--min-soc", 0.5, "--jobs", 1]
 PRICES = ["--import-price", 0.3, "--export-price", 0.05]
-
-
-def sunny(last="2026-06-08", surplus_w=1000, demand_w=1000):
-    """Each day has four hours of surplus, and later four of demand."""
-    days = Days("2026-06-01", last, 0)
-    for day in np.arange("2026-06-01", last, dtype="datetime64[D]"):
-        days.set(f"{day} 10:00", 4, -surplus_w).set(f"{day} 18:00", 4, demand_w)
-    return days
 
 
 @pytest.fixture
@@ -53,15 +46,28 @@ def test_a_week_is_scaled_to_a_year_and_the_best_is_recommended(home, tmp_path):
     assert not list((tmp_path / "cache").rglob("*.jsonl"))
 
 
-def test_it_says_when_no_battery_pays(home):
-    text = " ".join(peakshaver("size", home, *PLAIN, *PRICES, "--capacities-kwh", 8).stdout.split())
-    assert text.startswith("No battery pays within 10 years at 500 a kWh. The nearest is 8 kWh")
-    assert "would pay at under 352 a kWh" in text
+def test_quotes_are_ranked_in_the_text_and_the_report(home, tmp_path):
+    quotes = ["--quote", "8:4:2500", "--quote", "Sunny Ltd = 4:2:900", "--quote", "Volt=8:4:2000"]
+    report = tmp_path / "size.html"
+    text = peakshaver("size", home, *PLAIN, *PRICES, *quotes, "--report", report).stdout
+    assert text.startswith("Only 7 days are recorded, so this is a rough guide. The best quote is")
+    rows = [line.split() for line in text.splitlines() if line[:2] in ("1 ", "2 ", "3 ")]
+    # 365 or 182.5 a year, times 7.7217 for ten years at 5%, less the price.
+    assert [(row[1], row[-3]) for row in rows] == [("Volt", "818"), ("Sunny", "509"), ("-", "318")]
+    page = report.read_text()
+    assert "<td>1</td><td>Volt</td>" in page
+    assert '{"name":"Battery by itself","kind":"bars","x":["No. 1: Volt",' in page
 
 
 def test_with_no_flags_it_takes_sizes_from_the_data_and_runs_min_bill(home):
     result = json_of("size", home)
-    assert [each["capacity_kwh"] for each in result["options"]] == [1, 2, 3, 5]
+    assert [each["capacity_kwh"] for each in result["options"]] == [5, 10, 15, 20]
+    assert [each["cost"] for each in result["options"]] == [4000, 6500, 9000, 11_500]
+    assert "plus 1,500 to install" in result["assumptions"]
+    smallest = result["options"][0]
+    assert smallest["battery_alone_saving"] + smallest["added_saving"] == pytest.approx(
+        smallest["annual_saving"]
+    )
     assert {each["strategy"] for each in result["options"]} == {"min-bill"}
     assert "No tariff was given" in result["warnings"][0]
 
@@ -182,6 +188,7 @@ def test_one_bad_file_does_not_lose_the_rest(home, tmp_path):
         (["--discount-rate", 5], "--discount-rate: use a fraction"),
         (["--capacities-kwh", "2,five"], "--capacities-kwh should be a valid number"),
         (["--batteries", "5"], "--batteries: write kWh:kW"),
+        (["--quote", "10:5:6,500"], "--quote: give three numbers"),
         (["--chemistry", "lead"], "lead-acid"),
         (["--battery-model", "circuit"], "needs a --chemistry"),
         (["--cost-per-kwh", "1,2"], "one for each chemistry"),

@@ -4,6 +4,7 @@ import os
 import site
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, wait
 from multiprocessing import get_context
 from pathlib import Path
@@ -17,7 +18,7 @@ from peakshaver.sizing import runs
 from peakshaver.sizing.journal import Journal
 from peakshaver.sizing.runs import SiteInputs, Trial
 from peakshaver.sizing.sweep import Sweep
-from peakshaver.sizing.workers import Workers
+from peakshaver.sizing.workers import Workers, workers_for
 from tests.support.paths import ROOT
 from tests.support.tariffs import Days, meter_file
 
@@ -89,3 +90,16 @@ def test_a_journal_of_an_earlier_revision_of_the_results_is_not_reused(monkeypat
     key = runs.key_of("a house", runs.Trial(settings, 0, None))
     monkeypatch.setattr(runs, "RESULTS_REVISION", runs.RESULTS_REVISION - 1)
     assert runs.key_of("a house", runs.Trial(settings, 0, None)) != key
+
+
+def test_the_callers_own_processes_outlive_the_pool():
+    theirs = get_context("spawn").Process(target=time.sleep, args=(60,))
+    theirs.start()
+    try:
+        with workers_for(2, None):
+            pass
+        theirs.join(0.1)
+        assert theirs.is_alive()
+    finally:
+        theirs.kill()
+        theirs.join()
