@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from controller.wording import counted
 from peakshaver.sizing.candidates import SMALLEST_SOLD_KWH
-from peakshaver.sizing.costs import Costs
+from peakshaver.sizing.costs import BatteryCosts
 from peakshaver.sizing.options import Option, best
 from peakshaver.sizing.own_control import OWN_CONTROL
 from peakshaver.sizing.study import SiteResult
@@ -30,7 +30,7 @@ def short_recording(sites: Sequence[SiteResult]) -> str:
     )
 
 
-def answer(site: SiteResult, costs: Costs) -> str:
+def answer(site: SiteResult, costs: BatteryCosts) -> str:
     if option := recommended(site, costs.settings.best_by):
         verdict = _it_pays(option, site, costs)
     else:
@@ -40,7 +40,7 @@ def answer(site: SiteResult, costs: Costs) -> str:
     return verdict + _what_control_adds(option, costs) + _range_hint(option, site)
 
 
-def _it_pays(option: Option, site: SiteResult, costs: Costs) -> str:
+def _it_pays(option: Option, site: SiteResult, costs: BatteryCosts) -> str:
     appraisal, kind = option.appraisal, "quote" if option.choice.size.quote else "battery"
     payback = ""
     if appraisal.payback_years is not None:
@@ -52,7 +52,7 @@ def _it_pays(option: Option, site: SiteResult, costs: Costs) -> str:
     )
 
 
-def _none_pays(option: Option, site: SiteResult, costs: Costs) -> str:
+def _none_pays(option: Option, site: SiteResult, costs: BatteryCosts) -> str:
     appraisal = option.appraisal
     verdict = f"No battery pays within {counted(option.years, 'year')}"
     if all(each.appraisal.break_even_cost is None for each in site.options):
@@ -75,7 +75,7 @@ def _none_pays(option: Option, site: SiteResult, costs: Costs) -> str:
     )
 
 
-def _what_control_adds(option: Option, costs: Costs) -> str:
+def _what_control_adds(option: Option, costs: BatteryCosts) -> str:
     if option.alone_saving is None or option.added_saving is None:
         return ""
     added, strategy = round(option.added_saving), option.choice.strategy
@@ -113,9 +113,9 @@ def _in_words(option: Option, site: SiteResult) -> str:
     return words
 
 
-def _saves(amount: float, costs: Costs) -> str:
+def _saves(amount: float, costs: BatteryCosts) -> str:
     return f"{'loses' if round(amount) < 0 else 'saves'} {_money(abs(amount), costs)}"
 
 
-def _money(amount: float, costs: Costs) -> str:
+def _money(amount: float, costs: BatteryCosts) -> str:
     return f"{amount:z,.0f} {costs.currency}".rstrip()

@@ -21,7 +21,7 @@ _DEAREST_EURO_PRICE = 1.0  # for a kWh from the grid, on average
 _GIVE_A_COST = "give --quote or --cost-per-kwh"
 
 
-class Costs(NamedTuple):
+class BatteryCosts(NamedTuple):
     settings: SizeSettings
     currency: str
 

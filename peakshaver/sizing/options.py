@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from peakshaver.sizing.appraisal import Appraisal, Investment, appraise
 from peakshaver.sizing.candidates import Size
-from peakshaver.sizing.costs import Costs
+from peakshaver.sizing.costs import BatteryCosts
 from peakshaver.sizing.money import Discounting
 from peakshaver.sizing.year import Year
 from sim_plant.batteries.ageing import arrhenius
@@ -67,7 +67,7 @@ def option_of(
     new: Year,
     old: Year,
     years: int,
-    costs: Costs,
+    costs: BatteryCosts,
     homes: int = 1,
 ) -> Option:
     """`homes` is the number of places that it is installed in."""

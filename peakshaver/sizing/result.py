@@ -10,7 +10,7 @@ from controller.errors import PeakshaverError
 from drivers.files.reader import read_recording
 from peakshaver.settings.files import FileOptions, reader_arguments
 from peakshaver.sizing.answer import answer, recommended, short_recording
-from peakshaver.sizing.costs import Costs
+from peakshaver.sizing.costs import BatteryCosts
 from peakshaver.sizing.homes import RecordedSite, community, community_sizes, each_home
 from peakshaver.sizing.journal import Journal
 from peakshaver.sizing.request import SizingRequest
@@ -23,7 +23,7 @@ from peakshaver.sizing.workers import Workers
 @dataclass(frozen=True, eq=False)
 class Sizing:
     request: SizingRequest
-    costs: Costs
+    costs: BatteryCosts
     sites: list[SiteResult]
     failures: dict[str, PeakshaverError]
     resumed: int

@@ -12,7 +12,7 @@ from controller.model.recording import Recording
 from controller.wording import counted
 from peakshaver.settings.tariff import Rates
 from peakshaver.sizing.candidates import sizes_for
-from peakshaver.sizing.costs import Costs
+from peakshaver.sizing.costs import BatteryCosts
 from peakshaver.sizing.homes import RecordedSite
 from peakshaver.sizing.options import Choice, Option, best, option_of, ranked
 from peakshaver.sizing.own_control import left_to_itself
@@ -65,7 +65,7 @@ class SizingStudy:
         }
         self._price_year = max(each.price_year or 0 for each in self._replays.values()) or None
         self._rates: dict[tzinfo, tuple[list[Rates], Rates | None]] = {}
-        self.costs = Costs(self._settings, "")
+        self.costs = BatteryCosts(self._settings, "")
         self.failures: dict[str, PeakshaverError] = {}
 
     def fail(self, name: str, cause: PeakshaverError) -> None:
@@ -114,7 +114,7 @@ class SizingStudy:
             if len({currency.upper() for currency in named}) > 1:
                 listed = " and ".join(dict.fromkeys(named))
                 raise InputError(f"the tariffs are in different currencies: {listed}.")
-            self.costs = Costs(self._settings, next(iter(named), ""))
+            self.costs = BatteryCosts(self._settings, next(iter(named), ""))
             self.costs.check_currency()
         return SiteInputs(recording, *self._rates[zone], self._price_year)
 
