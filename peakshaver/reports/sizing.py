@@ -96,7 +96,7 @@ def _site_charts(site: SiteResult, by: str, currency: str) -> Iterator[Chart]:
     ]
     yield Chart(
         "Payback against the battery's price",
-        {**axes(f"{currency} a kWh", "Years"), "series": series},
+        {**axes(f"{currency or 'Cost'} a kWh", "Years"), "series": series},
     )
     if not quoted:
         yield by_size("Peak-shaving score by size", "1 is best", lambda o: o.year.m_hat)
