@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,25 +22,33 @@ inverter.host = "127.0.0.1"
 inverter.port = {port}
 inverter.treat_unknown_storage_as_ram = true
 """
+_FLANDERS = 'tariff.name = "flanders"\n'
 _WARM_UP_S, _MEASURED_S = (2, 0.5) if TINY else (10, 120)
 
 
 def main() -> None:
     with running_service("") as (service, _):
         print(f"adaptive: {usage(service)} (targets: under 90 MB and 2%)")
+    with running_service(_FLANDERS, meter="p1-belgium") as (service, _):
+        print(f"min-bill with a P1 meter: {usage(service)} (the same targets)")
 
 
 @contextmanager
-def running_service(tables: str) -> Iterator[tuple[psutil.Process, Path]]:
+def running_service(tables: str, meter: str | None = None) -> Iterator[tuple[psutil.Process, Path]]:
     """With a seeded history. Yields the process and its site file."""
-    arguments = [PEAKSHAVER, "plant", "--port", "0", "--start", "2026-03-07T17:30"]
+    arguments = [PEAKSHAVER, "plant", "--port", "0"]
+    # A meter's own record counts only if its clock is the service's.
+    arguments += ["--meter", meter] if meter else ["--start", "2026-03-07T17:30"]
     with (
         TemporaryDirectory() as folder,
-        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as plant,
+        subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as plant,
     ):
         try:
             site = Path(folder, "site.toml")
-            site.write_text(_SITE.format(port=json.loads(plant.stderr.readline())["port"]) + tables)
+            text = _SITE.format(port=json.loads(plant.stderr.readline())["port"])
+            for key, value in tomllib.loads(plant.stdout.read1().decode()).get("meter", {}).items():
+                text += f"meter.{key} = {json.dumps(value)}\n"
+            site.write_text(text + tables)
             command("seed", site, recording_file("case_sceaux"))
             with psutil.Popen([PEAKSHAVER, "run", site], stderr=subprocess.DEVNULL) as service:
                 try:

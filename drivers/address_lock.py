@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from controller.errors import PeakshaverError
-from drivers.connections import endpoint_of, unit_of
-from drivers.device_settings import InverterSettings, required
+from drivers.device_settings import InverterSettings
 from drivers.mqtt.broker import BrokerSettings
 
 
@@ -18,7 +17,7 @@ def sole_controller(inverter: InverterSettings, broker: BrokerSettings | None) -
 
     Nothing listens on it.
     """
-    name = hashlib.sha256(_address(inverter, broker).encode()).hexdigest()
+    name = hashlib.sha256(inverter.route.address(broker).encode()).hexdigest()
     with socket.socket(socket.AF_UNIX) as lock:
         try:
             lock.bind(f"\0peakshaver-{name}")
@@ -29,10 +28,3 @@ def sole_controller(inverter: InverterSettings, broker: BrokerSettings | None) -
                     " it hands the battery back as it stops."
                 ) from None
         yield
-
-
-def _address(inverter: InverterSettings, broker: BrokerSettings | None) -> str:
-    if inverter.via != "mqtt":
-        return f"{endpoint_of(inverter)} {unit_of(inverter)}"
-    broker, profile = required(inverter.broker or broker), inverter.mqtt
-    return f"{broker.host} {broker.port} {profile.prefix} {required(profile.command).topic}"

@@ -1,15 +1,22 @@
 """A site's connections, one to each address: many inverters accept no more."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar, cast
 
 from controller.ports import Clock
-from drivers.device_settings import MeterSettings, required
+from drivers.device_keys import MeterKeys, required
 from drivers.modbus.link import Endpoint, Link, LinkSettings, ModbusLink
 from drivers.mqtt.broker import BrokerSettings
 
 if TYPE_CHECKING:
     from drivers.mqtt.connection import Connection
+
+
+class Closable(Protocol):
+    async def close(self) -> None: ...
+
+
+_Shared = TypeVar("_Shared", bound=Closable)
 
 
 class Connections:
@@ -20,6 +27,7 @@ class Connections:
         self._broker = broker
         self.progress: Callable[[], None] = lambda: None
         self._links: dict[str, ModbusLink] = {}
+        self._shared: dict[str, Closable] = {}
         self.brokers: dict[BrokerSettings, Connection] = {}
 
     async def __aenter__(self) -> Self:
@@ -28,12 +36,18 @@ class Connections:
     async def __aexit__(self, *_: object) -> None:
         for link in self._links.values():
             link.close()
-        for connection in self.brokers.values():
+        for connection in (*self._shared.values(), *self.brokers.values()):
             await connection.close()
 
     def start_brokers(self) -> None:
         for connection in self.brokers.values():
             connection.start()
+
+    def shared(self, key: str, make: Callable[[], _Shared]) -> _Shared:
+        """Made once for each key, and closed with the rest. It must connect when first used."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return cast("_Shared", self._shared[key])
 
     def mqtt(self, own: BrokerSettings | None = None) -> "Connection":
         from drivers.mqtt.connection import Connection
@@ -43,8 +57,8 @@ class Connections:
             self.brokers[broker] = Connection(broker)
         return self.brokers[broker]
 
-    def modbus(self, device: MeterSettings) -> Link:
-        endpoint, profile = endpoint_of(device), required(device.device_profile.modbus)
+    def modbus(self, device: MeterKeys, endpoint: Endpoint) -> Link:
+        profile = required(device.device_profile.modbus)
         if str(endpoint) not in self._links:
             link_settings = LinkSettings(
                 timeout_s=device.timeout_s or profile.timeout_s,
@@ -57,22 +71,3 @@ class Connections:
                 endpoint, link_settings, self._clock, self.progress
             )
         return self._links[str(endpoint)]
-
-
-def endpoint_of(device: MeterSettings) -> Endpoint:
-    profile, via = required(device.device_profile.modbus), device.via
-    if via == "tcp" or via == "rtu-over-tcp":
-        return Endpoint(via, required(device.host), device.port or profile.port)
-    return Endpoint(
-        "rtu",
-        required(device.serial_port),
-        baud=device.baud or profile.baud,
-        parity=device.parity,
-        stop_bits=device.stop_bits,
-    )
-
-
-def unit_of(device: MeterSettings) -> int:
-    return (
-        required(device.device_profile.modbus).unit_id if device.unit_id is None else device.unit_id
-    )

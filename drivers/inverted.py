@@ -7,7 +7,14 @@ from drivers.nameplate import InverterDriver, Nameplate
 
 
 def _inverted(reading: Reading | None) -> Reading | None:
-    return reading and reading._replace(value=-reading.value)
+    """The meter's own record of import is dropped: that way round, it is one of export."""
+    if reading is None:
+        return None
+    phases = tuple(
+        phase._replace(amperes=-phase.amperes) if phase and phase.signed else phase
+        for phase in reading.phases
+    )
+    return reading._replace(value=-reading.value, phases=phases, demand=None)
 
 
 class InvertedMeter:

@@ -33,6 +33,20 @@ def read_secret(key: str, value: str | None, variable: str | None, path: str | N
     return value
 
 
+class WithPassword(TomlTable):
+    username: str | None = None
+    password: str | None = Field(None, repr=False)
+    password_env: str | None = None
+    password_file: FilePath | None = None
+
+    @property
+    def passwords_given(self) -> int:
+        return 3 - [self.password, self.password_env, self.password_file].count(None)
+
+    def secret(self) -> str | None:
+        return read_secret("password", self.password, self.password_env, self.password_file)
+
+
 class WithToken(TomlTable):
     token: str | None = Field(None, repr=False)
     token_env: str | None = None

@@ -1,14 +1,15 @@
 """A meter at its inverter's Modbus address shares one connection, set up for the inverter."""
 
-from drivers.connections import endpoint_of
-from drivers.device_settings import MeterSettings, required
+from drivers.device_settings import MeterSettings
+from drivers.transports.modbus import ModbusRoute
 
 
 def overruled_settings(inverter: MeterSettings, meter: MeterSettings) -> list[str]:
     """A sentence for each of the meter's settings that gives way to the inverter's."""
-    if "mqtt" in (inverter.via, meter.via):
+    first, second = inverter.route, meter.route
+    if not (isinstance(first, ModbusRoute) and isinstance(second, ModbusRoute)):
         return []
-    used, wanted = endpoint_of(inverter), endpoint_of(meter)
+    used, wanted = first.endpoint, second.endpoint
     if str(used) != str(wanted):
         return []
     values = {
@@ -16,7 +17,7 @@ def overruled_settings(inverter: MeterSettings, meter: MeterSettings) -> list[st
         for key in ("transport", "baud", "parity", "stop_bits")
     }
     if meter.timeout_s:
-        timeout_s = inverter.timeout_s or required(inverter.device_profile.modbus).timeout_s
+        timeout_s = inverter.timeout_s or first.profile.timeout_s
         values["timeout_s"] = f"{timeout_s:g}", f"{meter.timeout_s:g}"
     return [
         f"[meter] shares {used} with the inverter, so its {key} is {in_use} and not {own}."

@@ -65,7 +65,17 @@ class Sensors:
         floor_soc = floor.value if floor and 0 <= floor.value <= 1 else None
         cap = readings.discharge_cap_w
         cap_w = cap.value if cap and cap.value >= self._least_cap_w else math.inf
-        return Snapshot(grid.value, grid.at_s, battery.value, soc.value, pv_w, floor_soc, cap_w)
+        return Snapshot(
+            grid.value,
+            grid.at_s,
+            battery.value,
+            soc.value,
+            pv_w,
+            floor_soc,
+            cap_w,
+            grid.phases,
+            grid.demand,
+        )
 
     def _check_soc_moves(self, soc: float, battery_w: float) -> None:
         now_s = self._clock.monotonic()

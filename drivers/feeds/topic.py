@@ -5,7 +5,7 @@ from collections.abc import Container
 from controller.errors import FeedError
 from drivers.feeds.feed import Slot, instant_s, number
 from drivers.feeds.settings import PriceFeedSettings
-from drivers.mqtt.payloads import MAX_PAYLOAD_BYTES, follow, parse
+from drivers.payloads import MAX_PAYLOAD_BYTES, follow, parse
 
 _PRICE_KEYS = ("price_per_kwh", "price", "value")
 

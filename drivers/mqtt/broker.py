@@ -6,18 +6,13 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from controller.errors import InputError
-from controller.toml_table import TomlTable
 from drivers.files.user_toml import FilePath, Host
-from drivers.secrets import read_secret
+from drivers.secrets import WithPassword
 
 
-class BrokerSettings(TomlTable):
+class BrokerSettings(WithPassword):
     host: Host
     port: int | None = Field(None, ge=1, le=65535)
-    username: str | None = None
-    password: str | None = Field(None, repr=False)
-    password_env: str | None = None
-    password_file: FilePath | None = None
     tls: bool = False
     ca_file: FilePath | None = None
     cert_file: FilePath | None = None
@@ -25,8 +20,7 @@ class BrokerSettings(TomlTable):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        sources = [self.password, self.password_env, self.password_file]
-        passwords = sum(source is not None for source in sources)
+        passwords = self.passwords_given
         if passwords > 1 or (passwords and self.username is None):
             raise ValueError(
                 "an MQTT login is a username with one of password, password_env or password_file."
@@ -40,9 +34,6 @@ class BrokerSettings(TomlTable):
     @property
     def address(self) -> tuple[str, int]:
         return self.host, self.port or (8883 if self.tls else 1883)
-
-    def secret(self) -> str | None:
-        return read_secret("password", self.password, self.password_env, self.password_file)
 
     def tls_context(self) -> ssl.SSLContext | None:
         if not self.tls:

@@ -17,7 +17,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.errors import DeviceError, UnreachableError
 from drivers.mqtt.broker import BrokerSettings
-from drivers.mqtt.payloads import MAX_PAYLOAD_BYTES
+from drivers.payloads import MAX_PAYLOAD_BYTES
 
 _KEEP_ALIVE_S = 10
 _FLUSH_S = 2.0

@@ -21,12 +21,12 @@ class MqttMeter:
     def __init__(self, connection: Connection, profile: Mqtt, clock: Clock) -> None:
         self._connection = connection
         self._signals = Signals(connection, profile, clock)
-        self._signals.listen("grid_w", profile.grid_w)
+        self._signals.listen_to_grid()
 
     async def read_grid(self) -> Reading | None:
         self._connection.require()
         self._signals.send_requests()
-        return self._signals.reading("grid_w")
+        return self._signals.grid()
 
 
 class MqttInverter:
@@ -46,7 +46,8 @@ class MqttInverter:
         self._wears_flash = context.wears_flash(setpoint.storage)
         self._renewal_timer = context.renewal_timer()
         self._signals = signals = Signals(connection, profile, context.clock)
-        signals.listen("grid_w", profile.grid_w if meter else [])
+        if meter:
+            signals.listen_to_grid()
         signals.listen("battery_w", profile.battery_w)
         signals.listen("soc", profile.soc_percent)
         signals.listen("pv_w", profile.pv_w)
@@ -71,7 +72,7 @@ class MqttInverter:
         self._signals.send_requests()
         reading = self._signals.reading
         return Readings(
-            reading("grid_w"), reading("battery_w"), reading("soc", 0.01), reading("pv_w")
+            self._signals.grid(), reading("battery_w"), reading("soc", 0.01), reading("pv_w")
         )
 
     async def nameplate(self) -> Nameplate:

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from controller.model.readings import Reading
+from controller.model.readings import PhaseCurrent, Reading, valid_for_s
 from controller.ports import Clock
 from drivers.interval_timer import IntervalTimer
 from drivers.mqtt.connection import Connection
-from drivers.mqtt.payloads import ABSENT, as_number, follow, parse
+from drivers.payloads import ABSENT, as_number, follow, parse
 from drivers.profiles.mqtt_schema import PREFIX, Mqtt, TopicPath, TopicSource
 
 _ASK_AGAIN_S = 5.0
@@ -61,10 +61,30 @@ class Signals:
                     self.topic(place.topic), partial(self._on_message, part, place)
                 )
 
+    def listen_to_grid(self) -> None:
+        self.listen("grid_w", self._profile.grid_w)
+        for index, phase in enumerate(self._profile.phases):
+            self.listen(f"current {index}", phase.current_a)
+            self.listen(f"power {index}", phase.power_w)
+
+    def grid(self) -> Reading | None:
+        phases = tuple(
+            PhaseCurrent.of(self._fresh(f"current {index}"), self._fresh(f"power {index}"))
+            for index in range(len(self._profile.phases))
+        )
+        reading = self.reading("grid_w")
+        return reading and reading._replace(phases=phases)
+
+    def _fresh(self, name: str) -> float | None:
+        reading = self.reading(name)
+        if reading is None or self._clock.monotonic() >= reading.at_s + reading.good_for_s:
+            return None
+        return reading.value
+
     @property
     def heard_recently(self) -> bool:
         """Whether the device has published lately, and so can be expected to receive."""
-        return self._clock.monotonic() - self.heard_s < _valid_for_s(self._profile.report_s)
+        return self._clock.monotonic() - self.heard_s < valid_for_s(self._profile.report_s)
 
     def send_requests(self) -> None:
         """Sends the requests that are due, for a device that publishes only on request."""
@@ -82,6 +102,9 @@ class Signals:
     def reading(self, name: str, scale: float = 1.0) -> Reading | None:
         """A sum is as old as its oldest part."""
         parts = [part for part in self._parts.get(name, ()) if part.needed]
+        others = [part for part in parts if not part.source.only_at_zero]
+        if sum(part.value or 0.0 for part in others):
+            parts = others
         values = [part.value for part in parts if part.value is not None]
         if not parts or len(values) < len(parts):
             return None
@@ -92,7 +115,7 @@ class Signals:
     def _validity(self, part: _Subscription) -> tuple[float, float]:
         """When its value was last known to be right, and for how long that counts."""
         at_s = self.heard_s if part.source.on_change else part.at_s
-        return at_s, _valid_for_s(part.source.report_s or self._profile.report_s)
+        return at_s, valid_for_s(part.source.report_s or self._profile.report_s)
 
     def _on_message(self, part: _Subscription, place: TopicPath, payload: bytes) -> None:
         if part.update(parse(payload), place.path, self._clock.monotonic()):
@@ -112,8 +135,3 @@ class Signals:
             for part in parts:
                 if part.source.on_change:
                     part.value = None
-
-
-def _valid_for_s(report_s: float) -> float:
-    """How long a value stays valid: long enough for one report to go missing."""
-    return 2 * report_s + 3

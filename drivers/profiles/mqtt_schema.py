@@ -50,6 +50,8 @@ class TopicSource(TopicPath):
     negative_when: SignWord | None = None
     optional: bool = False
     on_change: bool = False
+    only_at_zero: bool = False
+    """It counts only while the other parts add up to 0: for an export that is reported rarely."""
     report_s: float | None = Field(None, gt=0, le=3600)
 
 
@@ -74,6 +76,11 @@ Sources = Annotated[list[TopicSource], OneOrMore]
 Messages = Annotated[list[MessageTemplate], OneOrMore]
 
 
+class TopicPhase(TomlTable):
+    current_a: Sources
+    power_w: Sources = Field(default_factory=list)
+
+
 class Mqtt(TomlTable):
     prefix: str | None = None
     report_s: float = Field(1.0, gt=0, le=3600)
@@ -81,6 +88,7 @@ class Mqtt(TomlTable):
     battery_w: Sources = Field(default_factory=list)
     soc_percent: Sources = Field(default_factory=list)
     pv_w: Sources = Field(default_factory=list)
+    phases: list[TopicPhase] = Field(default_factory=list, max_length=3)
     requests: list[Request] = Field(default_factory=list)
     command: SetPoint | None = None
     release: Messages = Field(default_factory=list)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from controller.model.modes import InverterMode
 from controller.toml_table import TomlTable
 from controller.wording import unknown_name
+from drivers.profiles.http_schema import HttpApi
 from drivers.profiles.modbus_schema import Modbus, Storage
 from drivers.profiles.mqtt_schema import Mqtt
 
@@ -35,6 +36,11 @@ class ModeDeclaration(TomlTable):
     binds_in_power_cut: bool = False
 
 
+class P1Port(TomlTable):
+    baud: int = Field(115_200, ge=300, le=1_000_000)
+    report_s: float = Field(1.0, gt=0, le=3600)
+
+
 class Profile(TomlTable):
     title: str
     setup: list[str] = Field(default_factory=list)
@@ -43,11 +49,13 @@ class Profile(TomlTable):
     pace: ProfilePace = ProfilePace()
     modbus: Modbus | None = None
     mqtt: Mqtt | None = None
+    http: HttpApi | None = None
+    p1: P1Port | None = None
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
-        if not (self.modbus or self.mqtt):
-            raise ValueError("a profile needs a [modbus] or an [mqtt] table.")
+        if not (self.modbus or self.mqtt or self.http or self.p1):
+            raise ValueError("a profile needs a [modbus], [mqtt], [http] or [p1] table.")
         return self
 
 

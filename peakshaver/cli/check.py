@@ -58,12 +58,16 @@ def check(
             {
                 "ok": ready,
                 "readings": {key: getattr(latest, key, None) for key in keys},
+                "phases": [each and each._asdict() for each in latest.phases] if latest else [],
+                "month_peak_w": latest.demand.month_peak_w if latest and latest.demand else None,
                 "findings": [finding._asdict() for finding in findings],
                 "devices": devices,
                 "notice": risks.UNTRIED,
             }
         )
     else:
+        if latest:
+            _show_what_the_meter_adds(latest)
         for level, text in findings:
             print("\n" + textwrap.fill(f"{level.upper()}: {text}", 100, subsequent_indent="  "))
         next_command = (
@@ -98,3 +102,15 @@ def _show(snapshot: Snapshot) -> None:
         f"{snapshot.grid_w:z10,.0f}{snapshot.battery_w:z12,.0f}{pv:>10}{snapshot.soc:8.1%}",
         flush=True,
     )
+
+
+def _show_what_the_meter_adds(snapshot: Snapshot) -> None:
+    currents = [
+        f"L{number} {phase.amperes:{'+' if phase.signed else ''}.1f} A"
+        for number, phase in enumerate(snapshot.phases, start=1)
+        if phase
+    ]
+    if currents:
+        print(f"\nCurrents: {', '.join(currents)}")
+    if snapshot.demand and (peak_w := snapshot.demand.month_peak_w) is not None:
+        print(f"The meter's peak for this month: {peak_w / 1000:.2f} kW")

@@ -18,6 +18,7 @@ from peakshaver.settings.web import USUAL_PORT
 
 if TYPE_CHECKING:
     from drivers.profiles import Role
+    from drivers.profiles.http_schema import HttpLogin
     from peakshaver.settings.site import Site
 
 _Answer = TypeVar("_Answer", str, float)
@@ -36,6 +37,9 @@ def init(
     meter_port: Annotated[int | None, typer.Option(help="[default: the profile's]")] = None,
     meter_unit_id: Annotated[int | None, typer.Option(help="[default: the profile's]")] = None,
     meter_prefix: Annotated[_Text, typer.Option(help="An MQTT meter's part of its topics.")] = None,
+    meter_secret_file: Annotated[
+        _Text, typer.Option(help="Holds an HTTP meter's token or password.")
+    ] = None,
     capacity_kwh: Annotated[float | None, typer.Option(help="Battery capacity.")] = None,
     power_kw: Annotated[float | None, typer.Option(help="Rated power, each way.")] = None,
     threshold_w: options.ThresholdW = f"{PAPER_THRESHOLD_W:g}",
@@ -66,10 +70,10 @@ def init(
     check_writable(site_file)
     interactive = sys.stdin.isatty() and profile is None
     values: dict[str, object] = {}
-    inverter = _device("inverter", "--", profile, host, port, unit_id, None, values)
+    inverter = _device("inverter", "--", profile, host, port, unit_id, None, None, values)
     if interactive and not meter and typer.confirm("Is the grid read by a separate meter?"):
         meter = _ask_profile("meter")
-    where = (meter_host, meter_port, meter_unit_id, meter_prefix)
+    where = (meter_host, meter_port, meter_unit_id, meter_prefix, meter_secret_file)
     if not meter and any(flag is not None for flag in where):
         raise InputError("--meter is missing: it names the profile of the meter at that address.")
     if meter:
@@ -124,6 +128,7 @@ def _device(
     port: int | None,
     unit_id: int | None,
     prefix: str | None,
+    secret_file: str | None,
     values: dict[str, object],
 ) -> dict[str, object]:
     """The device's table. For an MQTT device it also sets `values["mqtt"]`."""
@@ -136,17 +141,33 @@ def _device(
         )
     device_profile = inverter_profile(profile) if role == "inverter" else meter_profile(profile)
     table: dict[str, object] = {"profile": _name_or_absolute_path(profile)}
-    if device_profile.modbus is None:
+    modbus, http = device_profile.modbus, device_profile.http
+    if secret_file and not (http and http.login):
+        raise InputError(f"{flag}secret-file: {profile} takes no token or password.")
+    if not (modbus or http or device_profile.p1):
         host = host or _ask("The MQTT broker's address", f"{flag}host", str)
         values["mqtt"] = {"host": host} | ({} if port is None else {"port": port})
         usual = device_profile.mqtt.prefix if device_profile.mqtt else None
         return table | {"prefix": prefix or usual or _ask("Its topic prefix", f"{flag}prefix", str)}
     if host is None:
-        host = _ask(f"The {role}'s address, or serial port", f"{flag}host", str)
-        if port is None and not host.startswith("/"):
-            port = typer.prompt("Port", device_profile.modbus.port, type=int)
+        or_serial = ", or serial port" if modbus or device_profile.p1 else ""
+        host = _ask(f"The {role}'s address{or_serial}", f"{flag}host", str)
+        if modbus and port is None and not host.startswith("/"):
+            port = typer.prompt("Port", modbus.port, type=int)
+    if device_profile.p1 and port is None and not host.startswith("/"):
+        port = int(_ask("The P1 adapter's port", f"{flag}port", _positive))
+    if http and not modbus:
+        table |= _login(http.login, flag, secret_file)
     table["serial_port" if host.startswith("/") else "host"] = host
     return table | {k: v for k, v in (("port", port), ("unit_id", unit_id)) if v is not None}
+
+
+def _login(login: "HttpLogin | None", flag: str, secret_file: str | None) -> dict[str, object]:
+    if login is None or (login.optional and not secret_file):
+        return {}
+    name = login.secret_name
+    path = secret_file or _ask(f"The file that holds its {name}", f"{flag}secret-file", str)
+    return {f"{name}_file": str(Path(path).expanduser().absolute())}
 
 
 def _name_or_absolute_path(name_or_file: str) -> str:

@@ -45,8 +45,8 @@ def profiles(
 
     inverters, meters = built_in("inverter"), built_in("meter")
     if name is None:
-        print("Inverters", *(f"  {n:<20}{inverter_profile(n).title}" for n in inverters), sep="\n")
-        print("\nMeters", *(f"  {n:<20}{meter_profile(n).title}" for n in meters), sep="\n")
+        print("Inverters", *(f"  {n:<26}{inverter_profile(n).title}" for n in inverters), sep="\n")
+        print("\nMeters", *(f"  {n:<26}{meter_profile(n).title}" for n in meters), sep="\n")
         print(f"\n{UNTRIED}")
         return
     if is_file_name(name):
@@ -90,6 +90,8 @@ def _is_a_meter(path: str) -> bool:
         return False  # reading it as an inverter names the mistake, if there is one
     modbus, mqtt = profile.modbus, profile.mqtt
     if modbus and (modbus.sunspec or modbus.control or modbus.readings.battery_w):
+        return False
+    if profile.http and profile.http.battery_w:
         return False
     return not (mqtt and (mqtt.command or mqtt.battery_w))
 

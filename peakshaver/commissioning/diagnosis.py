@@ -40,7 +40,7 @@ def signs(site: Site, snapshots: Sequence[Snapshot]) -> Iterator[Finding]:
 
 
 def meter_pace(site: Site, snapshots: Sequence[Snapshot], duration_s: float) -> Iterator[Finding]:
-    pushed = site.grid_device.via == "mqtt"
+    pushed = site.grid_device.report_every_s > 0
     news_s = [
         after.grid_at_s
         for before, after in pairwise(snapshots)
@@ -58,7 +58,8 @@ def meter_pace(site: Site, snapshots: Sequence[Snapshot], duration_s: float) -> 
     if period_s > 1.5 * site.pace.poll_s and (slow := risks.slow_meter(period_s)):
         yield Finding("warning", slow)
     assumed_s = site.grid_device.report_every_s
-    if pushed and not assumed_s / 2 <= period_s <= 1.5 * assumed_s:
+    # Reports that come faster than the polls cannot be counted.
+    if pushed and not assumed_s / 2 <= period_s <= 1.5 * max(assumed_s, site.pace.poll_s):
         yield Finding(
             "warning",
             f"Reports come every {period_s:.0f} s, and {assumed_s:g} s is assumed."

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from controller.errors import DeviceError
 from controller.ports import Clock
-from drivers.connections import unit_of
 from drivers.device_settings import MeterSettings, required
+from drivers.transports.modbus import ModbusRoute
 from peakshaver.commissioning.findings import Finding
 from peakshaver.commissioning.sampling import read_only
 from peakshaver.service.wiring import build_sensors
@@ -18,8 +18,8 @@ _READS = 2
 
 async def other_word_order(site: Site, clock: Clock) -> Finding | None:
     for device in site.devices:
-        if device.via != "mqtt" and not (modbus := required(device.device_profile.modbus)).sunspec:
-            low_first = (device.word_order or modbus.word_order) == "low-first"
+        if isinstance(route := device.route, ModbusRoute) and not route.profile.sunspec:
+            low_first = (device.word_order or route.profile.word_order) == "low-first"
             other = "high-first" if low_first else "low-first"
             if await _reads_well(site, device, {"word_order": other}, clock):
                 return Finding(
@@ -32,16 +32,15 @@ async def other_word_order(site: Site, clock: Clock) -> Finding | None:
 
 async def other_unit(site: Site, clock: Clock) -> Finding | None:
     for device in site.devices:
-        if device.via == "mqtt" or await _answers(site, device, clock):
+        route = device.route
+        if not isinstance(route, ModbusRoute) or await _answers(site, device, clock):
             continue
-        for unit in dict.fromkeys((required(device.device_profile.modbus).unit_id, *_USUAL_UNITS)):
+        for unit in dict.fromkeys((route.profile.unit_id, *_USUAL_UNITS)):
             change = {"unit_id": unit, "timeout_s": device.timeout_s or _PROBE_TIMEOUT_S}
-            if unit != unit_of(device) and await _answers(
-                site, device.model_copy(update=change), clock
-            ):
+            if unit != route.unit and await _answers(site, device.model_copy(update=change), clock):
                 return Finding(
                     "problem",
-                    f"The {device.ROLE} answers as unit {unit}, not {unit_of(device)}."
+                    f"The {device.ROLE} answers as unit {unit}, not {route.unit}."
                     f" Set unit_id = {unit} under [{device.ROLE}].",
                 )
     return None

@@ -37,7 +37,7 @@ async def sample(
 ) -> Samples:
     """Ends early when a polled device fails twice running before it has ever been read."""
     sensors, samples = build_sensors(site, devices, clock), Samples()
-    pushed = any(device.via == "mqtt" for device in site.devices)
+    pushed = any(device.route.PUSHES for device in site.devices)
     until_s = clock.monotonic() + duration_s
     while True:
         started_s = clock.monotonic()
@@ -51,7 +51,7 @@ async def sample(
             samples.snapshots.append(snapshot)
             show(snapshot)
         hopeless = not pushed and not samples.snapshots and len(samples.errors) >= 2
-        if hopeless or started_s + site.pace.poll_s > until_s:
-            return samples
         pause_s = site.pace.poll_s if samples.snapshots else min(site.pace.poll_s, 1.0)
+        if hopeless or started_s + (pause_s if pushed else site.pace.poll_s) > until_s:
+            return samples
         await clock.sleep(max(started_s + pause_s - clock.monotonic(), 0.0))

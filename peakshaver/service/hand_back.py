@@ -48,7 +48,7 @@ async def release_over(connections: Connections, site: Site, clock: Clock, when:
             if when is not Release.ALWAYS and not handover.owed:
                 return False
             connections.start_brokers()
-            if site.inverter.via == "mqtt":
+            if site.inverter.route.PUSHES:
                 await _wait_until_heard(devices.inverter, clock)
             return await _release(handover, when)
 

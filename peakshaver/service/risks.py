@@ -3,10 +3,8 @@
 from dataclasses import replace
 
 from controller.model.modes import Capabilities, InverterMode
-from drivers.device_settings import InverterSettings, required
+from drivers.device_settings import InverterSettings
 from drivers.inverter_setup import InverterSetup
-from drivers.modbus.capabilities import expected_capabilities
-from drivers.mqtt.capabilities import mqtt_capabilities
 
 STILL_HELD = "the battery may still be held: run `peakshaver release` when the inverter answers."
 
@@ -15,9 +13,7 @@ _SLOW_REPORT_S = 5.5
 
 
 def capabilities_of(inverter: InverterSettings, setup: InverterSetup) -> Capabilities:
-    if inverter.via == "mqtt":
-        return mqtt_capabilities(inverter.mqtt, setup)
-    return expected_capabilities(required(inverter.device_profile.modbus), setup)
+    return inverter.route.capabilities(setup)
 
 
 def modes_needing_consent(inverter: InverterSettings, setup: InverterSetup) -> list[InverterMode]:

@@ -1,7 +1,8 @@
 """The settings of the stand-alone plant."""
 
 import math
-from typing import Self
+from itertools import chain
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +15,7 @@ from sim_plant.emulators import catalogue
 from sim_plant.installation import Installation, OtherBattery
 
 _LAST_PORT = 65535
+_NOT_MODBUS: tuple[Transport, ...] = ("mqtt", "p1", "http")
 
 
 class InstallationSettings(TomlTable):
@@ -68,7 +70,7 @@ class PlantSettings(TomlTable):
     power_cut_minutes: float | None = Field(gt=0)
     profile: str
     meter: str | None
-    transport: Transport | None
+    transport: Literal["tcp", "rtu", "rtu-over-tcp", "mqtt"] | None
     port: int = Field(ge=0, le=_LAST_PORT)
     broker_port: int | None = Field(ge=1, le=_LAST_PORT)
     soc: Fraction
@@ -87,8 +89,9 @@ class PlantSettings(TomlTable):
     @property
     def meter_transport(self) -> Transport:
         """A Modbus meter is reached as a Modbus inverter is."""
-        if self.meter in catalogue.MQTT_METERS:
-            return "mqtt"
+        for via in _NOT_MODBUS:
+            if self.meter in catalogue.METERS_BY_TRANSPORT[via]:
+                return via
         return "tcp" if self.inverter_transport == "mqtt" else self.inverter_transport
 
     @property
@@ -108,7 +111,7 @@ class PlantSettings(TomlTable):
     @model_validator(mode="after")
     def _can_be_served(self) -> Self:
         inverters = [*dict.fromkeys([*catalogue.MODBUS_INVERTERS, *catalogue.MQTT_INVERTERS])]
-        meters = [*catalogue.MODBUS_METERS, *catalogue.MQTT_METERS]
+        meters = [*dict.fromkeys(chain(*catalogue.METERS_BY_TRANSPORT.values()))]
         if self.profile not in inverters:
             raise ValueError(f"--profile: {unknown_name('inverter', self.profile, inverters)}")
         if self.meter is not None and self.meter not in meters:

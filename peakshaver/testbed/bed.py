@@ -14,15 +14,17 @@ from controller.model.readings import Minute
 from controller.ports import Note, Supervisor
 from controller.strategies.base import Worker, run_inline
 from drivers.connections import Connections
+from drivers.device_keys import MeterKeys
 from drivers.device_settings import MeterSettings, required
 from drivers.feeds.poller import FeedPoller
-from drivers.modbus.link import Link
+from drivers.modbus.link import Endpoint, Link
 from drivers.state.store import SqliteStore
 from drivers.systemd import Systemd
 from peakshaver.service.assembly import assembled
 from peakshaver.settings.site import Site
 from peakshaver.testbed.direct import DirectLink
 from peakshaver.testbed.emulators import emulated_settings, emulator_name, emulators_for
+from peakshaver.testbed.serving import put_on_the_wire
 from sim_plant.clocks import VirtualClock
 from sim_plant.emulators.emulator import EmulatedInverter, Emulator
 from sim_plant.emulators.loopback import LOOPBACK
@@ -39,6 +41,7 @@ _TIMEOUT_S, SHORT_TIMEOUT_S = 5.0, 0.05
 class BedClock(VirtualClock):
     lockstep: "Lockstep | None" = None
     pollers: Sequence[FeedPoller] = ()
+    publishers: Sequence[Callable[[], None]] = ()
     real_pause_s = 0.0
     """Added to each sleep, for as long as something on a real timer must fit in it."""
 
@@ -50,6 +53,8 @@ class BedClock(VirtualClock):
         if self.real_pause_s:
             await asyncio.sleep(self.real_pause_s)
         await super().sleep(duration_s)
+        for publish_due in self.publishers:
+            publish_due()
         if self.lockstep:
             await self.lockstep.deliver_readings()
 
@@ -137,6 +142,7 @@ class Testbed:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self.clock.publishers = ()
         await self._stack.aclose()
 
     def open_store(self) -> "closing[BedStore]":
@@ -178,10 +184,18 @@ class Testbed:
 
     async def _serve(self, device: MeterSettings) -> dict[str, object]:
         emulator, via = self._devices[device.ROLE], device.via
+        if hasattr(emulator, "period_s"):
+            emulator.period_s = device.report_every_s
         if via == "mqtt":
-            if hasattr(emulator, "period_s"):
-                emulator.period_s = device.report_every_s
             return {"prefix": emulator.prefix}
+        if via == "p1" or via == "http":
+            served = await put_on_the_wire(emulator, self._stack, serial=bool(device.serial_port))
+            self.clock.publishers = [*self.clock.publishers, served.publish_due]
+            if via == "p1":
+                return {**served.keys}
+            timeout_s = device.timeout_s or required(device.device_profile.http).timeout_s
+            emulator.faults.on_unanswered = partial(self.clock.advance, timeout_s)
+            return {**served.keys, "timeout_s": self._timeout_s}
         timeout_s = device.timeout_s or required(device.device_profile.modbus).timeout_s
         emulator.faults.on_unanswered = partial(self.clock.advance, timeout_s)
         enter = self._stack.enter_async_context
@@ -207,5 +221,5 @@ class Testbed:
 class _DirectConnections(Connections):
     devices: dict[str, Any]
 
-    def modbus(self, device: MeterSettings) -> Link:
+    def modbus(self, device: MeterKeys, endpoint: Endpoint) -> Link:  # noqa: ARG002
         return DirectLink(self.devices[device.ROLE])

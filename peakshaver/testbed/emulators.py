@@ -32,7 +32,7 @@ _GENERIC_SIGNALS: dict[str, dict[str, object]] = {
 def emulators_for(device: MeterSettings) -> Mapping[str, Callable[..., Any]]:
     if isinstance(device, InverterSettings):
         return catalogue.MQTT_INVERTERS if device.via == "mqtt" else catalogue.MODBUS_INVERTERS
-    return catalogue.MQTT_METERS if device.via == "mqtt" else catalogue.MODBUS_METERS
+    return catalogue.METERS_BY_TRANSPORT[device.via]
 
 
 def emulator_name(device: MeterSettings) -> str:
@@ -41,6 +41,10 @@ def emulator_name(device: MeterSettings) -> str:
         return device.profile
     if device.via == "mqtt":
         return "mqtt"
+    if device.via == "p1":
+        return "p1-netherlands"
+    if device.via == "http":
+        return "homewizard-p1" if device.report_every_s else "shelly-pro-3em-http"
     if isinstance(device, InverterSettings) and device.watchdog is None:
         return "goodwe-et"
     return "sunspec"

@@ -24,6 +24,8 @@ _ON_MQTT = (
     ("retained message, then silence", "retained_once", True),
     ("malformed messages", "malformed_payloads", True),
 )
+_ON_A_STREAM = (*_ON_MODBUS[:2], _ON_MQTT[-1])
+_BY_TRANSPORT = {"mqtt": _ON_MQTT, "p1": _ON_A_STREAM, "http": _ON_A_STREAM}
 _CUTS_OFF = {"link_dropped", "silent", "late_replies", "exception_code"}
 
 
@@ -55,7 +57,7 @@ def faults_of(site: Site) -> Iterator[Fault]:
 
 
 def _link_faults(device: MeterSettings) -> Iterator[Fault]:
-    for name, field, value in _ON_MQTT if device.via == "mqtt" else _ON_MODBUS:
+    for name, field, value in _BY_TRANSPORT.get(device.via, _ON_MODBUS):
         yield _on(device.ROLE, name, field, value)
 
 

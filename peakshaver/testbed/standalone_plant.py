@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from datetime import tzinfo
 
@@ -12,18 +13,20 @@ from controller.model.local_time import format_instant
 from drivers.device_settings import Transport
 from peakshaver.service.jobs import on_stop_signal
 from peakshaver.settings.plant import PlantSettings
+from peakshaver.testbed.serving import put_on_the_wire
 from sim_plant.batteries.bucket import Bucket
 from sim_plant.clocks import sped_up
 from sim_plant.emulators.broker import EmbeddedBroker
 from sim_plant.emulators.catalogue import (
+    METERS_BY_TRANSPORT,
     MODBUS_INVERTERS,
-    MODBUS_METERS,
     MQTT_INVERTERS,
-    MQTT_METERS,
 )
+from sim_plant.emulators.http_device import HttpDevice
 from sim_plant.emulators.modbus_server import LOOPBACK, ModbusDevice, serve, serve_on_pty
 from sim_plant.emulators.mqtt_bridge import MqttBridge
 from sim_plant.emulators.mqtt_device import MqttDevice
+from sim_plant.emulators.p1_meters import TelegramMeter
 from sim_plant.plant import Delays, House, Plant
 
 _TICK_S = 0.25
@@ -89,7 +92,7 @@ class _Served:
         self._stack = stack
         self._tables: dict[str, dict[str, str | int]] = {}
         self._broker_port = settings.broker_port
-        self._bridges: list[MqttBridge] = []
+        self._publishers: list[Callable[[], None]] = []
 
     async def start(self, plant: Plant) -> None:
         settings = self._settings
@@ -100,16 +103,15 @@ class _Served:
         profile = "sunspec" if settings.profile.startswith("sunspec") else settings.profile
         await self._serve("inverter", profile, inverter, transport, settings.port)
         if settings.meter:
-            transport = settings.meter_transport
-            meters = MQTT_METERS if transport == "mqtt" else MODBUS_METERS
-            meter = meters[settings.meter](plant, settings.speed)
-            await self._serve("meter", settings.meter, meter, transport, settings.meter_port)
+            via = settings.meter_transport
+            meter = METERS_BY_TRANSPORT[via][settings.meter](plant, settings.speed)
+            await self._serve("meter", settings.meter, meter, via, settings.meter_port)
         if self._broker_port:
             self._tables["mqtt"] = {"host": LOOPBACK, "port": self._broker_port}
 
     def publish_due(self) -> None:
-        for bridge in self._bridges:
-            bridge.publish_due()
+        for publish_due in self._publishers:
+            publish_due()
 
     def site_lines(self) -> str:
         return "\n".join(
@@ -125,7 +127,7 @@ class _Served:
         self,
         table: str,
         profile: str,
-        device: ModbusDevice | MqttDevice,
+        device: ModbusDevice | MqttDevice | HttpDevice | TelegramMeter,
         transport: Transport,
         port: int,
     ) -> None:
@@ -133,8 +135,15 @@ class _Served:
         keys = self._tables[table] = {"profile": profile, "transport": transport}
         if isinstance(device, MqttDevice):
             self._broker_port = self._broker_port or (await enter(EmbeddedBroker(port))).port
-            self._bridges.append(await enter(MqttBridge(self._broker_port, device)))
+            bridge = await enter(MqttBridge(self._broker_port, device))
+            self._publishers.append(bridge.publish_due)
             keys["prefix"] = device.prefix
+            return
+        if isinstance(device, HttpDevice | TelegramMeter):
+            serial = self._settings.transport == "rtu"
+            served = await put_on_the_wire(device, self._stack, port, serial=serial)
+            self._publishers.append(served.publish_due)
+            keys |= served.keys
             return
         if transport == "tcp" or transport == "rtu-over-tcp":
             keys |= {"host": LOOPBACK, "port": await enter(serve(device, port, transport))}

@@ -10,6 +10,7 @@ from sim_plant.plant import Plant, Rule, State, own_control
 PHASE_SHARES, STRING_SHARES = (0.5, 0.3, 0.2), (0.6, 0.4)
 """Unequal, so that reading one phase or string in place of another is noticed."""
 
+VOLTS = 230.0
 OWNERS_RESERVE_PERCENT = 5
 
 _NO_VALUES = State(math.nan, math.nan, math.nan, math.nan)

@@ -37,7 +37,7 @@ class Faults:
     retained_once: bool = False
     """MQTT readings are sent once more, retained, and then no longer."""
     on_unanswered: Callable[[], object] | None = None
-    """Called for each Modbus request that gets no answer in time."""
+    """Called for each request that gets no answer in time."""
 
     def __setattr__(self, name: str, value: object) -> None:
         if name not in self.__dataclass_fields__:

@@ -92,8 +92,13 @@ class PeriodicDevice(MqttDevice):
         self._last_period = -1
         super().__init__(plant, speed, prefix)
 
+    @property
+    def _between_messages_s(self) -> float:
+        return self.period_s
+
     def _due_payloads(self) -> Payloads:
-        period = int((self._plant.now() - self._started_s) // (self.period_s * self._speed))
+        elapsed_s = self._plant.now() - self._started_s
+        period = int(elapsed_s // (self._between_messages_s * self._speed))
         if period == self._last_period:
             return {}
         self._last_period = period

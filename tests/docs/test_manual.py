@@ -8,7 +8,7 @@ import pytest
 from controller.tariffs.tariff import Tariff
 from drivers.files.user_toml import _tables_in
 from drivers.profiles import built_in, inverter_profile, meter_profile
-from drivers.profiles.schema import InverterProfile
+from drivers.profiles.schema import InverterProfile, Profile
 from peakshaver.settings.site import Site
 from tests.support.paths import ROOT
 
@@ -45,6 +45,7 @@ def test_each_device_has_its_set_up_and_what_is_confirmed_and_deduced():
                 "configuration.md",
                 "devices.md",
                 "meters.md",
+                "http-profiles.md",
                 "home-assistant.md",
                 "tariffs.md",
                 "feeds.md",
@@ -52,7 +53,7 @@ def test_each_device_has_its_set_up_and_what_is_confirmed_and_deduced():
             ],
         ),
         (Tariff, ["tariffs.md"]),
-        (InverterProfile, ["profiles.md", "devices.md"]),
+        (InverterProfile, ["profiles.md", "http-profiles.md", "devices.md"]),
     ],
 )
 def test_every_key_is_described(table, pages):
@@ -62,14 +63,19 @@ def test_every_key_is_described(table, pages):
 
 @pytest.mark.parametrize(
     ("name", "table"),
-    [("configuration.md", Site), ("profiles.md", InverterProfile), ("tariffs.md", Tariff)],
+    [
+        ("configuration.md", Site),
+        ("http-profiles.md", Profile),
+        ("profiles.md", InverterProfile),
+        ("tariffs.md", Tariff),
+    ],
 )
 def test_the_first_example_is_valid(name, table):
     example = examples(name)[0]
     assert table.model_validate(example).model_fields_set == set(example)
 
 
-@pytest.mark.parametrize("name", ["feeds.md", "web.md", "home-assistant.md"])
+@pytest.mark.parametrize("name", ["feeds.md", "meters.md", "web.md", "home-assistant.md"])
 def test_tables_can_be_added_to_the_smallest_site_file(name):
     smallest, *_ = examples("configuration.md")
     assert examples(name)

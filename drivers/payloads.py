@@ -1,4 +1,4 @@
-"""Finds a number in an MQTT payload."""
+"""Finds a number in a device's message or answer."""
 
 import json
 import math

@@ -1,0 +1,1 @@
+"""Carries out the [http] part of a profile."""
