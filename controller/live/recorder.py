@@ -2,14 +2,17 @@
 
 import asyncio
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 import structlog
 
 from controller.errors import StoreError
 from controller.live.energy import EnergyCounters
+from controller.live.metered_peaks import MeteredPeaks
 from controller.live.minutes import MinuteAverager
-from controller.live.paid_peaks import load_paid_peaks
+from controller.live.paid_peaks import StatedPeak, load_paid_peaks
+from controller.live.status import ShownPeak
 from controller.model.history import History
 from controller.model.local_time import WEEK_MINUTES
 from controller.model.readings import Minute, Snapshot
@@ -32,7 +35,11 @@ class Recorder:
         store: StateStore,
         clock: Clock,
         longest_hold_s: float,
+        stated_peaks: Sequence[StatedPeak] = (),
     ) -> None:
+        self.paid_peaks: Sequence[ShownPeak] = ()
+        self._stated_peaks = stated_peaks
+        self._metered = tariff_state and MeteredPeaks(tariff_state)
         self._history = history
         self._tariff_state = tariff_state
         self._store = store
@@ -53,22 +60,32 @@ class Recorder:
     async def _load_paid_peaks(self) -> None:
         if self._tariff_state and self._clock.is_set():
             now_s = self._clock.now()
-            self._counted_until_s = await load_paid_peaks(self._tariff_state, self._store, now_s)
+            self._counted_until_s = await load_paid_peaks(
+                self._tariff_state, self._store, now_s, self._stated_peaks
+            )
+            self._metered = MeteredPeaks(self._tariff_state)
+            self.paid_peaks = ()
 
     def add(self, now_s: float, snapshot: Snapshot) -> None:
         self.energy.add(self._clock.monotonic(), snapshot)
         if not self._clock.is_set():
             return
-        for minute in self._averager.add(now_s, snapshot):
+        minutes, metered = self._averager.add(now_s, snapshot), self._metered
+        for minute in minutes:
             self._history.record(minute.start_s, minute.net_w)
             if not self._unsaved:
                 self._waiting_since_s = self._clock.monotonic()
             self._unsaved.append(minute)
-            if self._tariff_state and minute.start_s >= self._counted_until_s:
+            if self._tariff_state and metered and minute.start_s >= self._counted_until_s:
                 grid_w = minute.net_w + minute.battery_w
-                self._tariff_state.record(minute.start_s, 60, grid_w)
+                metered.record_minute(minute.start_s, grid_w)
                 if self._tariff_state.must_save_now(grid_w) and not self._failure:
                     self._waiting_since_s = -math.inf
+        # Only after the minutes, or the last of an interval would come when the next is open.
+        if metered and not self._out_of_step:
+            restated = snapshot.demand is not None and metered.take(now_s, snapshot.demand)
+            if restated or minutes or not self.paid_peaks:
+                self.paid_peaks = metered.shown(now_s)
 
     def trouble(self) -> str | None:
         """Why nothing can be stored just now, if that is so."""

@@ -224,6 +224,7 @@ class Service:
             writes_left=handover.budget.left if handover and self._counts_writes else None,
             curtailing=dispatcher.curtailing,
             notices=dispatcher.monitors.battery.notices,
+            paid_peaks=self._recorder.paid_peaks,
         )
         for observer in self.observers:
             try:

@@ -19,6 +19,16 @@ class ServiceMode(StrEnum):
     DRY_RUN = "dry run"
 
 
+class ShownPeak(NamedTuple):
+    """One demand charge in the present billing period."""
+
+    name: str
+    peak_kw: float
+    free_kw: float
+    """The demand that adds nothing to the bill."""
+    from_meter: bool
+
+
 class Status(NamedTuple):
     mode: ServiceMode
     reason: str
@@ -38,3 +48,4 @@ class Status(NamedTuple):
     curtailing: bool = False
     notices: Sequence[str] = ()
     """Where the battery does less than the site file says."""
+    paid_peaks: Sequence[ShownPeak] = ()

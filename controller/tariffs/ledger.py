@@ -76,6 +76,27 @@ class PeakLedger:
         mean_w = self._imported_ws / max(self._seen_s, 1.0)
         return self._weight * max(grid_w, mean_w) > 1000 * self._free_at_start_kw
 
+    def period_at(self, instant_s: float) -> int:
+        index = self._index_of(instant_s)
+        return self._cached_intervals[index][3]
+
+    def add_peak(self, instant_s: float, demand_kw: float) -> None:
+        """A peak that was not seen. Like records, these must come in the order of time."""
+        self.paid(instant_s)
+        self._peaks.add(self._group, demand_kw)
+
+    def restate_interval(self, instant_s: float, imported_ws: float) -> None:
+        """Replaces what was recorded of the interval up to that instant."""
+        if not self._start_s <= instant_s < self._end_s:
+            self._open_interval(instant_s)
+        self._imported_ws, self._seen_s = imported_ws, instant_s - self._start_s
+
+    def restate_peaks(self, now_s: float, peak_kw: float, earlier_kw: list[float]) -> None:
+        """Replaces the period's finished intervals by one peak, and earlier periods if given."""
+        self.paid(now_s)
+        self._peaks.restate(peak_kw, earlier_kw)
+        self._free_at_start_kw = self._paid().free_of_charge_kw
+
     def _paid(self) -> PaidPeaks:
         peaks, count = self._peaks, self.charge.peaks
         if self.charge.different_days:

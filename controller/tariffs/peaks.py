@@ -8,6 +8,8 @@ from controller.model.series import Integers, Mask, Series
 from controller.tariffs.calendar import Moments
 from controller.tariffs.demand import DemandCharge
 
+_UNKNOWN_GROUP = -1
+
 
 class BillingIntervals(NamedTuple):
     """For each of some moments, the billing interval in which it lies."""
@@ -73,6 +75,14 @@ class BilledPeaks:
             self.add(groups.item(index), demands_kw.item(index))
             if self.has_all_peaks:
                 return
+
+    def restate(self, peak_kw: float, past_kw: list[float]) -> None:
+        """Replaces the present period's peak, and all earlier ones too if any are given."""
+        self._by_group_kw = {_UNKNOWN_GROUP: peak_kw}
+        if past_kw:
+            self._charge = self._charge.model_copy(update={"earlier_peaks_kw": []})
+            self._past_kw = past_kw.copy()
+            self.free_kw = self._charge.free_kw(past_kw)
 
     def of_group_kw(self, group: int) -> float:
         return self._by_group_kw.get(group, 0.0)

@@ -1,6 +1,7 @@
 """Moves weeks of a recording up to the present, so that a new install has a history."""
 
 import math
+from collections import defaultdict
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -8,10 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
+from controller.live.paid_peaks import SEED_STEP_S, SEEDED_IMPORTS
 from controller.model.history import HISTORY_MINUTES
 from controller.model.local_time import DAY_MINUTES, WEEK_MINUTES, LocalTime
 from controller.model.recording import Recording
+from controller.model.slots import SLOT_S
 from controller.ports import Clock
+from controller.tariffs.calendar import LONGEST_PERIOD_S, Calendar
+from controller.tariffs.tariff import Tariff
 from peakshaver.service.wiring import open_store
 from peakshaver.settings.site import Site
 
@@ -24,6 +29,8 @@ class Seeded(NamedTuple):
     """Start and net demand."""
     recorded_minutes: int
     """How many of the recording's these come from. A short recording is used more than once."""
+    peak_w: float | None = None
+    """The highest quarter hour of the present billing period, if the recording has any of it."""
 
 
 def seed_minutes(recording: Recording, zone: tzinfo, now_s: float) -> list[tuple[int, float]]:
@@ -74,6 +81,27 @@ def _shifts(now: int, first: int, last: int) -> list[int]:
 
 async def seed_site(site: Site, recording: Recording, clock: Clock) -> Seeded:
     seeded = _seeded(recording, site.zone, clock.now())
+    tariff = site.tariff.build() if site.tariff else Tariff()
+    imports_w = _imports_of_this_period_w(recording, tariff.calendar(site.zone), clock.now())
     with open_store(site) as store:
         await store.replace_seed(seeded.minutes)
-    return seeded
+        await store.save_note(SEEDED_IMPORTS, {str(s): w for s, w in imports_w.items()} or None)
+    quarters_w: defaultdict[int, float] = defaultdict(float)
+    for start_s, import_w in imports_w.items():
+        quarters_w[start_s // SLOT_S] += import_w * SEED_STEP_S / SLOT_S
+    return seeded._replace(peak_w=max(quarters_w.values(), default=None))
+
+
+def _imports_of_this_period_w(
+    recording: Recording, calendar: Calendar, now_s: float
+) -> dict[int, float]:
+    """By step, at their true times: a peak moved here from another week is not paid for."""
+    means_w = recording.minute_means(recording.net_w)
+    starts_s = recording.start_s // 60 * 60 + 60 * np.arange(means_w.size)
+    recent = (now_s - LONGEST_PERIOD_S < starts_s) & (starts_s + 60 <= now_s) & np.isfinite(means_w)
+    starts_s, means_w = starts_s[recent], means_w[recent]
+    periods = calendar.at(np.append(starts_s, int(now_s))).period
+    present = periods[:-1] == periods[-1]
+    steps, step_of = np.unique(starts_s[present] // SEED_STEP_S, return_inverse=True)
+    imports_w = np.bincount(step_of, means_w[present].clip(0)) * 60 / SEED_STEP_S
+    return dict(zip((steps * SEED_STEP_S).tolist(), imports_w.round(1).tolist(), strict=True))

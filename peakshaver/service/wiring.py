@@ -63,8 +63,7 @@ def build_sensors(site: Site, devices: Devices, clock: Clock) -> Sensors:
 
 
 def build_handover(site: Site, devices: Devices) -> Handover:
-    modbus = site.inverter.device_profile.modbus if site.inverter.via != "mqtt" else None
-    addresses = {name: point.address for name, point in modbus.points.items()} if modbus else {}
+    addresses = site.inverter.route.register_addresses
     record = HandBackFiles(site.state_path, site.inverter.name, addresses)
     return Handover(devices.inverter, record, devices.budget)
 
@@ -117,7 +116,12 @@ def build_service(
         ),
         handover=None if dry_run else build_handover(site, devices),
         recorder=Recorder(
-            inputs.history, inputs.tariff_state, store, clock, pace.stale_s + pace.poll_s
+            inputs.history,
+            inputs.tariff_state,
+            store,
+            clock,
+            pace.stale_s + pace.poll_s,
+            site.tariff.stated_peaks(site.zone) if site.tariff else (),
         ),
         floor_note=FloorNote(monitors.battery, store, clock),
         clock=clock,

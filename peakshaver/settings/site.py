@@ -1,7 +1,7 @@
 """The site file."""
 
 import os
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -124,6 +124,11 @@ class Site(ControlSettings):
         caveats = super().caveats() + (self.tariff.caveats() if self.tariff else [])
         if kwp > _SURELY_WATTS_PEAK * self.battery.power_kw:
             caveats.append(f"[solar] has {kwp:g} kWp. Is that in watts?")
+        for peak in (self.tariff and self.tariff.paid_peaks) or ():
+            if peak.day > datetime.now(self.zone).date():
+                caveats.append(
+                    f"paid_peaks has {peak.day}, which is still to come, so it is not used."
+                )
         if self.limits.curtail_pv and not self.curtails:
             caveats.append(f"curtail_pv has no effect: {self.inverter.name} has no export cap.")
         if self.limits.ramp_w_per_s and self.inverter.rationed:

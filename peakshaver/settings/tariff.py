@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from controller.errors import InputError
+from controller.live.paid_peaks import StatedPeak
 from controller.tariffs.demand import DemandCharge
 from controller.tariffs.energy import HIGHEST_PRICE, MARKET, EnergyPrice, Price
 from controller.tariffs.market import DIRECTIONS, DayAheadPrices, Direction, Markets
@@ -18,6 +19,8 @@ from controller.tariffs.tariff import Tariff
 from controller.toml_table import TomlTable
 from drivers.feeds.settings import ExportFeedSettings, PriceFeedSettings
 from drivers.files.user_toml import FilePath, is_file_name, name_or_file
+from drivers.profiles.mqtt_schema import OneOrMore
+from peakshaver.settings.paid_peak import PaidPeakSettings
 from peakshaver.settings.presets import read_tariff
 from peakshaver.settings.price_caveats import PriceChoices, dearer_exports, price_caveats
 
@@ -214,6 +217,15 @@ class TariffSettings(TomlTable):
 class LiveTariffSettings(TariffSettings):
     feed: PriceFeedSettings | None = None
     export_feed: ExportFeedSettings | None = None
+    paid_peaks: Annotated[list[PaidPeakSettings], OneOrMore] | None = None
+
+    def stated_peaks(self, zone: tzinfo) -> list[StatedPeak]:
+        return [peak.stated(self.build().demand, zone) for peak in self.paid_peaks or ()]
+
+    @model_validator(mode="after")
+    def _has_a_charge_for_each_paid_peak(self) -> Self:
+        self.stated_peaks(UTC)
+        return self
 
     @property
     def feeds(self) -> dict[Direction, PriceFeedSettings]:

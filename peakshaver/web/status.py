@@ -41,6 +41,10 @@ def status_of(cache: StatusCache, cached: CachedStatus) -> dict[str, Any]:
         "house_w": seen and round(status.net_w + (pv_w or 0.0)),
         "soc": seen and round(seen.soc, 4),
         "budget": None if stale else _budget(cached),
+        "paid_peaks": [
+            peak._asdict() | {"peak_kw": round(peak.peak_kw, 3), "free_kw": round(peak.free_kw, 3)}
+            for peak in status.paid_peaks
+        ],
         "energy_kwh": {
             key.removesuffix("_kwh"): round(kwh, 3) for key, kwh in status.energy_kwh.items()
         },

@@ -99,6 +99,14 @@ function repeat(work, everyMs) {
     show("budget-note", `${Math.round(budget.spent_wh)} of ${Math.round(budget.allowed_wh)} Wh spent in this ${interval}. The mark is the time gone.`);
   }
 
+  function showPaidPeaks(peaks) {
+    byId("paid-peaks").replaceChildren(...peaks.map(({ name, peak_kw, free_kw, from_meter }) => element(
+      "p",
+      `${name}: this period's peak is ${power(1000 * peak_kw)}${from_meter ? ", by the meter's own record" : ""}. Up to ${power(1000 * free_kw)} adds nothing to the bill.`,
+      "faint",
+    )));
+  }
+
   function showHealth({ devices, feeds }) {
     byId("health").replaceChildren(...[...devices, ...feeds].map((part) => {
       const until = part.known_until ? `, known until ${clockTime(part.known_until)}` : "";
@@ -115,6 +123,7 @@ function repeat(work, everyMs) {
     showReadings(status);
     showInverter(status);
     showBudget(status.budget);
+    showPaidPeaks(status.paid_peaks);
     showHealth(status);
     const troubled = [...status.devices, ...status.feeds].find((part) => part.ok === false);
     const [level, text] = BANNERS[status.mode] ?? [];
