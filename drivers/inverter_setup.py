@@ -54,6 +54,12 @@ class InverterSetup:
             return max(self.watchdog_s / 2, self.watchdog_s - _RENEWAL_MARGIN_S)
         return (self.watchdog and self.watchdog.renew_s) or self.watchdog_s / 2
 
+    def repeat_s(self, wanted_s: float | None) -> float:
+        """How often a command is sent again that the watchdog is not counted on to end."""
+        if wanted_s is None:
+            return math.inf
+        return _FLASH_WATCHDOG_S - _RENEWAL_MARGIN_S if self.renewals_wear_flash else wanted_s
+
 
 def wears_flash(storage: Storage, *, unknown_is_ram: bool) -> bool:
     return storage == "flash" or (storage == "unknown" and not unknown_is_ram)

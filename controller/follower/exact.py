@@ -100,6 +100,8 @@ class ExactFollower(Follower):
             ):
                 wanted_w = 0.0  # not worth a forced power
             as_own = own_permitted and within_reach and abs(wanted_w - own_w) <= band_w
+            if capabilities.forces_ac_side:
+                wanted_w = _with_room_for_pv_w(wanted_w, decider, seen)
             command = self._least_intrusive(decider, wanted_w, own_w, as_own, seen, capabilities)
         command = self._rest_by_target.trimmed(command, wanted_w, seen, limits)
         if self._change_too_small(command, decider, seen, capabilities, band_w):
@@ -209,6 +211,16 @@ def _own_w(limits: Limits, seen: Situation) -> float:
 def _inverters_own_limits(limits: Limits, floor_soc: float) -> Limits:
     rated_w = limits.rated_w
     return limits._replace(min_soc=floor_soc, max_soc=1.0, charge_w=rated_w, discharge_w=rated_w)
+
+
+def _with_room_for_pv_w(wanted_w: float, decider: Decider, seen: Situation) -> float:
+    """A full battery cannot take up a rise in PV, so at a fixed output that rise is never seen.
+
+    A small discharge can give way to it.
+    """
+    room_w = -_NEGLIGIBLE * decider.limits.rated_w
+    rests_full = seen.soc > 1 - RESERVE_STEP and room_w < wanted_w <= 0
+    return room_w if rests_full and decider.permits(room_w, seen.net_w, seen.soc) else wanted_w
 
 
 def _within_caps(

@@ -16,7 +16,7 @@ from controller.model.modes import (
 from drivers.capabilities import mode_traits
 from drivers.inverter_setup import InverterSetup
 from drivers.modbus.steps import StepEncoder
-from drivers.profiles.control_schema import ControlSteps
+from drivers.profiles.control_schema import OUTPUT, ControlSteps
 from drivers.profiles.modbus_schema import Modbus, Point
 
 # Where a return to the inverter's own control costs time or flash writes, it is made only once
@@ -48,7 +48,8 @@ def profiled_capabilities(
     """Counts the writes by a dry run of each mode's steps."""
     encoder = StepEncoder(points, control, setup)
     saved = {
-        name: min(setup.rated_w, _LARGEST_RAW * points[name].scale) for name in control.saved_points
+        name: min(setup.rated_w, _LARGEST_RAW * points[name].scale)
+        for name in control.points_read_first
     }
     repeated = [name for name, point in points.items() if point.repeat]
 
@@ -56,7 +57,8 @@ def profiled_capabilities(
         """The writes of the last command, when it follows the others."""
         held_words: dict[int, int] = {}
         for command in commands:
-            always = repeated if setup.lapses(command.mode) else ()
+            renewed = setup.lapses(command.mode) or (control.repeat_s and command is not OWN)
+            always = repeated if renewed else ()
             writes = encoder.writes(encoder.steps_of(command), saved, held_words, always, command)
         return sum(write.wears_flash or not setup.rationed for write in writes)
 
@@ -69,8 +71,15 @@ def profiled_capabilities(
 
     offered = [InverterMode.TARGET] if setup.acts_on_grid else control.modes
     hand_back_writes = sum(map(encoder.wears_flash, (*control.release, *control.tidy)))
+    modes = mode_traits(offered, setup, writes_of)
+    if control.repeat_s:
+        per_hour = 3600 / setup.repeat_s(control.repeat_s)
+        for mode in modes.keys() - {InverterMode.OWN}:
+            modes[mode] = modes[mode]._replace(writes_per_hour=writes_of(mode)[1] * per_hour)
+    if forces_ac_side := control.uses(OUTPUT):
+        modes = _told_its_output(modes, setup)
     capabilities = Capabilities(
-        mode_traits(offered, setup, writes_of), setup.rationed, hand_back_writes
+        modes, setup.rationed, hand_back_writes, forces_ac_side=forces_ac_side
     )
     if control.release_by_timeout:
         lapse_s = setup.watchdog_s
@@ -92,11 +101,19 @@ def window_capabilities(setup: InverterSetup, *, has_reserve: bool = True) -> Ca
 
 
 def set_point_capabilities(setup: InverterSetup) -> Capabilities:
-    """SunSpec model 704. Its set-point includes PV, which rationed writes are too few to track."""
-    modes = mode_traits(FORCED, setup, lambda _: (1.5, 2))
-    for mode in FORCED:
-        modes[mode] = modes[mode]._replace(caps_pv=setup.rationed)
+    """SunSpec model 704."""
+    modes = _told_its_output(mode_traits(FORCED, setup, lambda _: (1.5, 2)), setup)
     return Capabilities(modes, setup.rationed, _SET_POINT_HAND_BACK_WRITES, forces_ac_side=True)
+
+
+def _told_its_output(
+    modes: Mapping[InverterMode, ModeTraits], setup: InverterSetup
+) -> dict[InverterMode, ModeTraits]:
+    """Such a set-point includes PV, which rationed writes are too few to track."""
+    return {
+        mode: traits._replace(caps_pv=True) if mode in FORCED and setup.rationed else traits
+        for mode, traits in modes.items()
+    }
 
 
 def _sample_command(mode: InverterMode, size_w: float) -> Command:

@@ -26,13 +26,21 @@ class OwnerSettings:
 
     async def read(self) -> Note:
         """Raises RequirementError if control must not be taken."""
-        names, require = self._control.saved_points, self._control.require
+        names, require = self._control.points_read_first, self._control.require
+        if reason := self._control.read_only:
+            raise RequirementError(f"this profile is read-only: {reason}")
+        for rule in require:
+            if rule.must_exist and not await self._registers.has([rule.point]):
+                raise RequirementError(rule.otherwise)
         needed = [rule.point for rule in require if not self._points[rule.point].optional]
         image = await self._registers.fetch([*names, *needed], [rule.point for rule in require])
         for rule in require:
             value = self._registers.stored(image, rule.point)
             if value in rule.none_of or (rule.one_of and value not in (*rule.one_of, None)):
                 raise RequirementError(rule.otherwise)
+        ratings = [self._registers.value(image, name) for name in self._control.percent_of]
+        if ratings and (None in ratings or not any(ratings)):
+            raise RequirementError("the inverter does not give its rated power")
         self.saved, self._found = self._values(image, names), {}
         return self.saved
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from controller.errors import DeviceError
 from controller.model.modes import Capabilities, Command
 from controller.model.readings import Reading, Readings
 from controller.ports import Clock, Note
@@ -66,6 +67,8 @@ class ProfiledInverter:
         grid_w, battery_w, percent, pv_w, *second = await self._registers.sums(
             self._required_sums, self._optional_sums
         )
+        if pv_w is None and battery_w is not None and self.capabilities.forces_ac_side:
+            raise DeviceError("the inverter gives no PV power, which its commands depend on")
         # An empty slot reads 0 for both, as an empty battery at rest does.
         self._has_second_battery |= any(second)
         if self._has_second_battery:

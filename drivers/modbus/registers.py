@@ -90,7 +90,7 @@ class Registers:
     def stored(self, image: Image, name: str) -> float | None:
         """The scaled content of a point, even if it means "no value". None if it was not read."""
         number = self._number(image, name)
-        return None if number is None else number * self.profile.points[name].scale
+        return None if number is None else self.profile.points[name].from_raw(number)
 
     def value(self, image: Image, name: str) -> float | None:
         point, number = self.profile.points[name], self._number(image, name)
@@ -103,7 +103,7 @@ class Registers:
         if number is not None and (bit := point.negative_when):
             status = self.value(image, bit.point)
             number = None if status is None else _signed(abs(number), int(status), bit)
-        return None if number is None else number * point.scale
+        return None if number is None else point.from_raw(number)
 
     def _sum(self, image: Image, terms: Sequence[str]) -> float | None:
         parts = []

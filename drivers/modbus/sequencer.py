@@ -40,7 +40,9 @@ class Sequencer:
         self._every_command = [name for name in written if points[name].repeat == "every-command"]
         self._keep_alive = [name for name in written if points[name].repeat == "keep-alive"]
         self._read_back_timer = IntervalTimer(context.clock, control.read_back_s, early_s=0.5)
-        self._renewal_timer = context.renewal_timer()
+        setup = context.setup
+        renew_s = min(setup.renew_s, setup.repeat_s(control.repeat_s))
+        self._renewal_timer = IntervalTimer(context.clock, renew_s, early_s=setup.poll_s)
         self._outside_changes = OutsideChanges(context.clock)
         self._owner = OwnerSettings(registers, control, context.rated_w)
         # The control registers' words by address, while a command of ours is in force.
@@ -52,8 +54,12 @@ class Sequencer:
     @property
     def renewal_due(self) -> bool:
         return self._must_repeat or (
-            self._context.lapses(self._active_command.mode) and self._renewal_timer.due
+            self._is_renewed(self._active_command.mode) and self._renewal_timer.due
         )
+
+    def _is_renewed(self, mode: InverterMode) -> bool:
+        repeated = self._control.repeat_s is not None and mode is not InverterMode.OWN
+        return repeated or self._context.lapses(mode)
 
     @property
     def saved(self) -> Note:
@@ -64,8 +70,11 @@ class Sequencer:
         return await self._owner.read()
 
     async def may_follow_a_command(self) -> bool:
+        if self._control.read_only:
+            return False
         points = self._points
         left_behind = [rule for name in self._readable if (rule := points[name].fallback_if)]
+        left_behind += [self._control.held_when] if self._control.held_when else []
         image = await self._registers.fetch([], [*self._readable, *(r.point for r in left_behind)])
 
         def holds(name: str, value: float) -> bool:
@@ -88,9 +97,9 @@ class Sequencer:
         if held_words is None or (self._control.read_before_command and not read_in_this_poll):
             held_words = await self._compare_with_device()
         renewing = self._renewal_timer.due or self._must_repeat
-        renewing |= not self._context.lapses(self._active_command.mode)
+        renewing |= not self._is_renewed(self._active_command.mode)
         always = [*self._every_command, *(self._keep_alive if renewing else ())]
-        if not self._context.lapses(command.mode):  # there is no timer to restart
+        if not self._is_renewed(command.mode):  # there is no timer to restart
             always = [name for name in always if name in self._write_only]
         entering = [] if self._entered else self._control.enter
         steps = [*entering, *self._encoder.steps_of(command)]
@@ -106,11 +115,12 @@ class Sequencer:
                 self._drop_modes_that_write(error.address)
             raise
         self._active_command = command
-        self._entered, self._must_repeat = True, False
+        self._entered, self._must_repeat = True, self._encoder.stopped_at_zero
         # Under its own control the registers are the owner's to change, so they are not watched.
         self._held_words = None if command is OWN else held_words
-        kept_alive = {self._points[name].address for name in self._keep_alive}
-        if renewing or not kept_alive or any(write.address in kept_alive for write in writes):
+        # Of several keep-alives, any one may be the one that the inverter counts.
+        written = {address for write in writes for address in write.by_address}
+        if renewing or all(self._points[name].address in written for name in self._keep_alive):
             self._renewal_timer.restart()
 
     async def release(self, owner_settings: Note | None) -> None:
@@ -118,6 +128,8 @@ class Sequencer:
         was_under_own_control = self._entered and self._active_command is OWN
         self._active_command = OWN
         self._entered = self._must_repeat = False
+        if self._control.read_only:
+            return
         if self._control.release_by_timeout and (owner_settings is None or was_under_own_control):
             return  # the release step would take control from an inverter that already has it
         saved = owner_settings or {}

@@ -11,9 +11,12 @@ from controller.wording import unknown_name
 
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 
-CAPS = ("most_charge_w", "most_discharge_w")
-_GRID, _POWERS = ("grid_w", "-grid_w"), ("power_w", "setpoint_w", "-setpoint_w")
-VARIABLES = (*_POWERS, *_GRID, *CAPS, "rated_w", "watchdog_s")
+CAPS = ("most_charge_w", "most_discharge_w", "-most_discharge_w")
+PERCENTS = ("setpoint_percent", "-setpoint_percent")
+OUTPUT = "output_w"
+_GRID = ("grid_w", "-grid_w")
+_POWERS = ("power_w", "setpoint_w", "-setpoint_w", *PERCENTS, OUTPUT)
+VARIABLES = (*_POWERS, *_GRID, *CAPS, "rated_w", "-rated_w", "watchdog_s")
 SAVED = "saved"
 
 # The variables that only some modes may use, by the key of their steps.
@@ -45,6 +48,7 @@ class Requirement(TomlTable):
     point: str
     one_of: list[float] = Field(default_factory=list)
     none_of: list[float] = Field(default_factory=list)
+    must_exist: bool = False
     otherwise: str
 
 
@@ -58,12 +62,16 @@ class WriteBlock(TomlTable):
 class ControlSteps(TomlTable):
     """The [modbus.control] table: the writes that enter each mode, and that hand back."""
 
+    read_only: str | None = Field(None, min_length=1)
     needs: str | None = None
     require: list[Requirement] = Field(default_factory=list)
+    held_when: PointEquals | None = None
     stopped_when: PointEquals | None = None
     time_out_s: float | None = Field(None, ge=1)
     read_back_s: float = Field(30.0, ge=1, le=3600)
     read_before_command: bool = True
+    repeat_s: float | None = Field(None, ge=1, le=3600)
+    percent_of: list[str] = Field(default_factory=list)
     enter: list[Step] = Field(default_factory=list)
     take: list[Step] = Field(default_factory=list)
     own: list[Step] = Field(default_factory=list)
@@ -76,13 +84,26 @@ class ControlSteps(TomlTable):
     charge: list[Step] = Field(default_factory=list)
     discharge: list[Step] = Field(default_factory=list)
     hold: list[Step] = Field(default_factory=list)
-    release: list[Step] = Field(min_length=1)
+    release: list[Step]
     tidy: list[Step] = Field(default_factory=list)
     release_by_timeout: bool = False
     block: WriteBlock | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_steps_if_read_only(cls, table: object) -> object:
+        if not (isinstance(table, dict) and table.get("read_only")):
+            return table
+        if others := sorted(table.keys() - {"read_only"}):
+            raise ValueError(f"{others[0]} has no meaning beside read_only.")
+        return table | {"release": []}
+
     @model_validator(mode="after")
     def _covers_every_direction(self) -> Self:
+        if self.read_only:
+            return self
+        if not self.release:
+            raise ValueError("release needs at least one step.")
         directions = (self.charge, self.discharge, self.hold)
         complete = not any(directions) if self.set else all(directions)
         if not complete:
@@ -103,7 +124,16 @@ class ControlSteps(TomlTable):
             if key in _REGULATING and steps and (used & set(_POWERS) or not used & set(offered)):
                 choices = " or ".join(f'"{value}"' for value in offered)
                 raise ValueError(f"{key} must take its figure from {choices}.")
+        if self.uses(*PERCENTS) != bool(self.percent_of):
+            raise ValueError('"setpoint_percent" and percent_of go together.')
+        if any(
+            value in PERCENTS for step in (*self.release, *self.tidy) for value in step.values()
+        ):
+            raise ValueError("a hand-back must not depend on the rating: give a number.")
         return self
+
+    def uses(self, *variables: str) -> bool:
+        return any(value in variables for step in self.steps for value in step.values())
 
     def steps_of(self, mode: InverterMode) -> list[Step]:
         """Empty if the inverter has no such mode. Without `keep` steps, `capped` stands in."""
@@ -156,6 +186,11 @@ class ControlSteps(TomlTable):
     def saved_points(self) -> list[str]:
         sources = (saved_source(*pair) for step in self.steps for pair in step.items())
         return list(dict.fromkeys(source for source in sources if source))
+
+    @property
+    def points_read_first(self) -> list[str]:
+        """Those whose values the steps are worked out from."""
+        return [*self.saved_points, *self.percent_of]
 
 
 def final_values(steps: list[Step]) -> Step:

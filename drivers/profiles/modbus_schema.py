@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from controller.toml_table import TomlTable
 from controller.wording import unknown_name
 from drivers.profiles.control_schema import (
+    OUTPUT,
     Address,
     ControlSteps,
     PointEquals,
@@ -52,6 +53,7 @@ class Point(TomlTable):
     table: RegisterTable | None = None
     scale: float = Field(1.0, gt=0)
     scale_at: Address | None = None
+    zero_at: int = 0
     missing: list[int] = Field(default_factory=list)
     optional: bool = False
     negative_when: SignBit | None = None
@@ -65,6 +67,7 @@ class Point(TomlTable):
     step: float | None = Field(None, gt=0)
     read_at: Address | None = None
     single_write: bool = False
+    through_zero: bool = False
 
     @model_validator(mode="after")
     def _fits_its_type(self) -> Self:
@@ -77,6 +80,12 @@ class Point(TomlTable):
     @property
     def read_address(self) -> int:
         return self.address if self.read_at is None else self.read_at
+
+    def from_raw(self, raw: float) -> float:
+        return (raw - self.zero_at) * self.scale
+
+    def to_raw(self, value: float) -> float:
+        return value / self.scale + self.zero_at
 
     def fitted(self, value: float) -> float:
         """The value rounded to `step` and raised to `least`, as the device needs it."""
@@ -139,6 +148,11 @@ class Modbus(TomlTable):
     older_control: ControlSteps | None = None
 
     @property
+    def read_only(self) -> str | None:
+        """Why this inverter is never commanded, if it is not."""
+        return self.control.read_only if self.control else None
+
+    @property
     def controls(self) -> list[ControlSteps]:
         return [control for control in (self.control, self.older_control) if control]
 
@@ -163,6 +177,11 @@ class Modbus(TomlTable):
         for control in self.controls:
             for step in (*control.steps, *control.no_export):
                 self._check_step(step, control.block)
+            written = [self.points[name] for step in control.steps for name in step]
+            if control.repeat_s and not any(point.repeat for point in written):
+                raise ValueError("repeat_s needs a point with `repeat`.")
+            if control.uses(OUTPUT) and not self.readings.pv_w:
+                raise ValueError(f'"{OUTPUT}" needs pv_w under [modbus.readings].')
             if any(self.points[name].read_at for step in control.steps for name in step):
                 raise ValueError("a point with read_at can be written by no_export only.")
 
@@ -200,9 +219,9 @@ class Modbus(TomlTable):
         for control in self.controls:
             yield from (name for step in (*control.steps, *control.no_export) for name in step)
             yield from (requirement.point for requirement in control.require)
-            yield from control.saved_points
+            yield from control.points_read_first
             yield from [control.needs] if control.needs else []
-            yield from [control.stopped_when.point] if control.stopped_when else []
+            yield from (rule.point for rule in (control.held_when, control.stopped_when) if rule)
 
     def _check_step(self, step: Step, block: WriteBlock | None) -> None:
         spans = sorted((self.span(name) for name in step), key=lambda span: span.start)

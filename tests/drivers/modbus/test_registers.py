@@ -127,6 +127,12 @@ async def test_an_owner_adds_a_device_with_one_file(tmp_path):
         ("[modbus]", "[modes.hold]\nlapses = true\n[modbus]", "needs a [watchdog]"),
         ('37007, type = "u16"', '37007, type = "u32", single_write = true', "16 bits"),
         ('37007, type = "u16"', '37007, type = "u16", least = 70000', "does not fit in a u16"),
+        ("[{ mode = 1, power = 0 }]", "[]", "release needs at least one step"),
+        ("hold = [", 'read_only = "it is unsafe"\nhold = [', "has no meaning beside read_only"),
+        ("hold = [", "repeat_s = 30\nhold = [", "repeat_s needs a point with `repeat`"),
+        ('11, power = "power_w"', '11, power = "setpoint_percent"', "percent_of go together"),
+        ('11, power = "power_w"', '11, power = "output_w"', "needs pv_w"),
+        ("power = 0 }]", 'power = "setpoint_percent" }]\npercent_of = ["soc"]', "give a number"),
         ('soc_percent = ["soc"]', 'soc_percent = ["soc"]\nsecond_battery_w = ["out"]', "together"),
     ],
 )
