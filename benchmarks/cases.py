@@ -60,7 +60,8 @@ def chosen_profiles() -> list[str]:
         return names.split(",")
     if TINY:
         return ["sigenergy"]
-    return [name for name in built_in("inverter") if inverter_profile(name).modbus]
+    by_name = {name: inverter_profile(name).modbus for name in built_in("inverter")}
+    return [name for name, modbus in by_name.items() if modbus and not modbus.read_only]
 
 
 def cases_under(*tariffs: str | None) -> list[Case]:

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import peakshaver
+from drivers.device_settings import InverterSettings
 from peakshaver.settings.site import Site
 
 PEAKSHAVER = str(Path(sys.executable).with_name("peakshaver"))
@@ -89,6 +90,8 @@ def command(*arguments: object) -> Cost:
 
 def site_with(profile: str, *, lifted: bool = True, **tables: object) -> Site:
     inverter = {"profile": profile, "host": "127.0.0.1", "accept_no_watchdog": True}
+    if not InverterSettings.model_validate(inverter).reads_grid:
+        tables = {"meter": {"profile": "eastron-sdm630", "host": "127.0.0.1", "port": 503}} | tables
     return Site.model_validate(
         {
             "timezone": "UTC",

@@ -28,6 +28,8 @@ class OperatingMode:
     """At the AC limit a discharge displaces PV. Otherwise it yields to PV."""
     export_limit_w: float = math.inf
     """A negative limit is a minimum import."""
+    output_limit_w: float = math.inf
+    """At the AC port. PV that neither it nor the battery takes is curtailed."""
     pv_limit_w: float = math.inf
     forced_pv_w: float = math.inf
     """The PV limit that a forced power causes. Applies only with `Installation.forced_caps_pv`."""
@@ -42,7 +44,7 @@ class OperatingMode:
     def battery_only(self) -> bool:
         """Whether it sets only battery power, with no limit on export, PV or ramping."""
         limits = (self.export_limit_w, self.pv_limit_w, self.forced_pv_w, self.ramp_w_per_s)
-        return min(limits) == math.inf
+        return min(*limits, self.output_limit_w) == math.inf
 
 
 OWN_CONTROL = OperatingMode(own_control, clipped_w=math.inf)

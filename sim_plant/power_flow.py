@@ -77,7 +77,7 @@ class PowerFlow:
         standby_w = 0.0 if battery_w else site.standby_w
         if standby_w and not asked_w > 0:  # if a charge is on offer, that covers the standby draw
             bucket.step(-standby_w, end_s - start_s)
-        pv_w = min(pv_w, max(0.0, most_output_w + battery_w))
+        pv_w = min(pv_w, max(0.0, min(most_output_w, mode.output_limit_w) + battery_w))
         other_w = other.step(house_w - pv_w + battery_w, end_s - start_s) if other else 0.0
         pv_limit_w = pv_w if pv_w < available_pv_w else math.inf
         return Flow(end_s, battery_w, pv_limit_w, other_w, standby_w)

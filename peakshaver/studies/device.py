@@ -9,7 +9,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.model.local_time import DAY_MINUTES, DAY_S
 from controller.model.recording import Recording
-from drivers.device_settings import InverterSettings, required
+from drivers.device_settings import InverterSettings, MeterSettings, required
 from drivers.modbus.capabilities import expected_capabilities
 from drivers.profiles import inverter_profile
 from peakshaver.settings.replay import ReplaySettings
@@ -20,6 +20,8 @@ from peakshaver.studies.replay import Replayer
 from peakshaver.studies.scores import Scores
 from peakshaver.studies.simulation import simulate
 from sim_plant.emulators.loopback import LOOPBACK
+
+_ANY_METER = "eastron-sdm630"  # for an inverter that does not read the grid
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,18 @@ def default_site(profile: str, settings: ReplaySettings) -> Site:
 
     `accept_no_watchdog` is set only if the inverter cannot be controlled without it.
     """
-    if inverter_profile(profile).modbus is None:
+    if (modbus := inverter_profile(profile).modbus) is None:
         raise InputError(f"--profile: {profile!r} has no pace or budget of its own to estimate.")
+    if modbus.read_only:
+        raise InputError(f"--profile: {profile!r} is read-only: {modbus.read_only}.")
     inverter = InverterSettings(profile=profile, host=LOOPBACK)
+    meter = None if inverter.reads_grid else MeterSettings(profile=_ANY_METER, host=LOOPBACK)
     return Site(
         timezone="UTC",
         battery=settings.battery,
         limits=settings.limits,
         inverter=inverter.model_copy(update={"accept_no_watchdog": inverter.needs_consent}),
+        meter=meter,
         strategy=StrategySettings(backup_reserve=settings.strategy.backup_reserve),
     )
 

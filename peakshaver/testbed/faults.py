@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from controller.errors import InputError
 from drivers.device_settings import MeterSettings, required
 from peakshaver.settings.site import Site
 from peakshaver.testbed.bed import SHORT_TIMEOUT_S, Testbed
@@ -40,6 +41,11 @@ class Fault:
 
 
 def faults_of(site: Site) -> Iterator[Fault]:
+    """Raises InputError for an inverter that is never commanded."""
+    if (modbus := site.inverter.device_profile.modbus) and modbus.read_only:
+        raise InputError(
+            f"Profile {site.inverter.name!r} is read-only, so there is nothing to drill."
+        )
     for device in site.devices:
         yield from _link_faults(device)
         yield _on(device.ROLE, "sentinels", "sentinels", True)

@@ -1,5 +1,6 @@
 """The drill's awkward houses: nothing is broken, but the battery is not a bucket."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -161,6 +162,8 @@ async def run_house(
     statuses: list[Status] = []
     with TemporaryDirectory(prefix="peakshaver-drill-") as state_dir:
         async with Testbed(site, plant, clock, Path(state_dir), wire=False, broker=broker) as bed:
+            if plant.installation.ac_limit_w < math.inf and not bed.inverter.has_pv_input:
+                return HouseOutcome(house.name, "does not apply: no PV is wired to it", ())
             with bed.open_store() as store:
                 yesterday_s = range(START_S - DAY_S, START_S, 60)
                 await store.replace_seed([(s, demand.load_w - demand.pv_w) for s in yesterday_s])

@@ -30,6 +30,7 @@ class Behaviour(NamedTuple):
     """Needed only where it may store more clipped PV than `most_w`."""
     battery_first: bool = False
     export_limit_w: float = math.inf
+    output_limit_w: float = math.inf
     pv_limit_w: float = math.inf
     forced_pv_w: float = math.inf
     ramp_w_per_s: float = math.inf
@@ -86,6 +87,7 @@ class Behaviour(NamedTuple):
             soc_steps=tuple(soc for soc in (top_up_soc, min_soc, max_soc) if 0 < soc < 1),
             battery_first=self.battery_first,
             export_limit_w=self.export_limit_w,
+            output_limit_w=self.output_limit_w,
             pv_limit_w=self.pv_limit_w,
             forced_pv_w=self.forced_pv_w,
             ramp_w_per_s=self.ramp_w_per_s,

@@ -13,6 +13,9 @@ PHASE_SHARES, STRING_SHARES = (0.5, 0.3, 0.2), (0.6, 0.4)
 VOLTS = 230.0
 OWNERS_RESERVE_PERCENT = 5
 
+INVERTER_OVERSIZE = 1.25
+"""Its rating over the battery's, so that a driver which takes one for the other is noticed."""
+
 _NO_VALUES = State(math.nan, math.nan, math.nan, math.nan)
 
 
@@ -62,6 +65,8 @@ class EmulatedInverter(Emulator, ABC):
     A subclass must create its registers before it calls this constructor, which records their
     values as the owner's settings.
     """
+
+    has_pv_input = True
 
     def __init__(self, plant: Plant, speed: float = 1.0) -> None:
         super().__init__(plant, speed)

@@ -21,11 +21,17 @@ class Bench:
         await self.settle()
         return await self.inverter.read()
 
+    async def grid(self, readings):
+        meter = self.devices.meter
+        return await meter.read_grid() if meter else readings.grid_w
+
     async def command(self, battery_w):
         readings = await self.inverter.read()
-        net_w = readings.grid_w.value - readings.battery_w.value
+        net_w = (await self.grid(readings)).value - readings.battery_w.value
         pv_w = readings.pv_w.value if readings.pv_w else 0.0
         await self.inverter.command(forced(battery_w, net_w, pv_w))
+        if self.inverter.renewal_due:  # as the service does at its next poll
+            await self.inverter.command(forced(battery_w, net_w, pv_w))
         await self.settle()
         return self.rig.plant.state().battery_w
 

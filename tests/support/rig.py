@@ -9,6 +9,7 @@ import numpy as np
 from controller.live.write_budget import WriteBudget
 from controller.model.history import History
 from drivers.device_settings import InverterSettings
+from drivers.profiles import built_in, inverter_profile
 from peakshaver.service.planning_inputs import load_planning_inputs
 from peakshaver.service.wiring import Devices, build_service
 from peakshaver.settings.site import Site
@@ -43,8 +44,18 @@ def default_table(profile, **keys):
     return table | {"accept_no_watchdog": InverterSettings(**table).needs_consent} | keys
 
 
+def meter_for(inverter):
+    """The [meter] table that an inverter needs if it does not read the grid."""
+    name = inverter["profile"]
+    modbus = name in built_in("inverter") and inverter_profile(name).modbus
+    if not modbus or modbus.sunspec or modbus.readings.grid_w:
+        return {}
+    return {"meter": {"profile": "eastron-sdm630", "host": "127.0.0.1", "port": 503}}
+
+
 def site_values(state_dir, **tables):
     return {
+        **meter_for(tables.get("inverter") or inverter_table()),
         "timezone": "UTC",
         "state_dir": str(state_dir),
         "battery": {"capacity_kwh": 8, "power_kw": 4, "efficiency": "paper"},

@@ -9,15 +9,15 @@ from contextlib import closing
 import pytest
 from structlog.testing import capture_logs
 
-from drivers.profiles import built_in, inverter_profile
 from drivers.state.hand_back import COPIES
 from peakshaver.service.hand_back import Release, release_over
 from peakshaver.testbed.bed import Testbed
 from tests.support.paths import ROOT
+from tests.support.profiles import ON_MODBUS, some_slow
 from tests.support.rig import Rig, ScriptedHouse, inverter_table
 
 DATABASE = "peakshaver.sqlite3"
-MODBUS = [name for name in built_in("inverter") if inverter_profile(name).modbus]
+MODBUS = some_slow(ON_MODBUS)
 # Below half charge the strategy buys from the grid, and it shaves the peak in between.
 HOUSE = ScriptedHouse(lambda second: (3000.0 if second // 40 % 2 else 300.0) + second % 7)
 

@@ -32,7 +32,15 @@ def warnings_in(logs):
 
 
 CAPPED = Command(InverterMode.CAPPED, -600.0, 400.0)
-WITH_CAPS = ["fronius-gen24", "huawei-sun2000", "sma", "solaredge", "sungrow-sh", "sigenergy"]
+WITH_CAPS = [
+    "fronius-gen24",
+    "huawei-sun2000",
+    "sma",
+    "solaredge",
+    "sungrow-sh",
+    "sigenergy",
+    "sofar-hyd",
+]
 
 
 @pytest.mark.parametrize(
@@ -42,6 +50,8 @@ WITH_CAPS = ["fronius-gen24", "huawei-sun2000", "sma", "solaredge", "sungrow-sh"
         *((profile, KEEP, [0, 1500]) for profile in (*WITH_CAPS, "goodwe-et", "solax")),
         ("goodwe-et", Command(InverterMode.TARGET, grid_w=700.0), [-800, 2200]),
         ("victron-gx", Command(InverterMode.TARGET, grid_w=700.0), [-800, 2200]),
+        ("solis", Command(InverterMode.TARGET, grid_w=700.0), [-800, 2200]),
+        ("sofar-hyd", Command(InverterMode.TARGET, grid_w=700.0), [-800, 2200]),
     ],
 )
 async def test_each_mode_under_demand_and_under_surplus(tmp_path, profile, command, battery_w):

@@ -5,14 +5,14 @@ from itertools import product
 
 import pytest
 
-from drivers.profiles import built_in
 from peakshaver.studies.scores import score
 from sim_plant.emulators.catalogue import MODBUS_INVERTERS
 from tests.support.driver_bench import on_the_bench
+from tests.support.profiles import CONTROLLABLE, some_slow
 from tests.support.rig import Rig, ScriptedHouse, inverter_table
 
 VARIANTS = {
-    **{name: (name, {}, None) for name in built_in("inverter")},
+    **{name: (name, {}, None) for name in CONTROLLABLE},
     "sunspec-704": ("sunspec", {}, MODBUS_INVERTERS["sunspec-704"]),
     "sunspec-704-802": ("sunspec", {}, MODBUS_INVERTERS["sunspec-704-802"]),
     "fronius, floats": (
@@ -31,6 +31,8 @@ VARIANTS = {
     "sungrow, rtu over tcp": ("sungrow-sh", {"transport": "rtu-over-tcp"}, None),
 }
 every_inverter = pytest.mark.parametrize("variant", VARIANTS)
+every_inverter_at_length = pytest.mark.parametrize("variant", some_slow(VARIANTS))
+WITHOUT_PV = ("victron, mqtt", "sunspec-704-802", "marstek-venus", "marstek-venus-v3")
 
 
 class SunnyHouse:
@@ -51,10 +53,11 @@ async def test_readings_have_our_signs_and_units(tmp_path, variant):
         await bench.inverter.owner_settings()
         await bench.command(1200)
         readings = await bench.inverter.read()
-    assert readings.grid_w.value == pytest.approx(1900, abs=10)
+        grid = await bench.grid(readings)
+    assert grid.value == pytest.approx(1900, abs=10)
     assert readings.battery_w.value == pytest.approx(1200, abs=10)
     assert readings.soc.value == pytest.approx(0.62, abs=0.01)
-    if variant not in ("victron, mqtt", "sunspec-704-802"):  # these two do not show PV
+    if variant not in WITHOUT_PV:
         assert readings.pv_w.value == pytest.approx(800, abs=10)
 
 
@@ -81,7 +84,7 @@ async def test_every_pair_of_transitions(tmp_path, variant):
                     assert await bench.command(wanted_w) == pytest.approx(wanted_w, abs=10), pair
 
 
-@every_inverter
+@every_inverter_at_length
 async def test_it_shaves_peaks_and_restores_the_owners_settings(tmp_path, variant):
     house = ScriptedHouse(lambda second: 3000.0 if 180 <= second < 480 else 400.0)
     rig = rig_for(tmp_path, variant, house, flicker_w=2)
@@ -97,7 +100,7 @@ async def test_it_shaves_peaks_and_restores_the_owners_settings(tmp_path, varian
 
 
 @pytest.mark.parametrize("power_w", [0, 1500, -1500])
-@every_inverter
+@every_inverter_at_length
 async def test_release_frees_the_battery_even_if_nothing_was_saved(tmp_path, variant, power_w):
     rig = rig_for(tmp_path, variant, SunnyHouse())
     async with on_the_bench(rig) as bench:
@@ -119,6 +122,7 @@ async def test_release_frees_the_battery_even_if_nothing_was_saved(tmp_path, var
         "solaredge",
         "kostal-plenticore",
         "solax",
+        *some_slow(["deye-lv", "solis", "foxess-h3-smart", "sofar-hyd"]),
     ],
 )
 async def test_a_command_stands_while_renewed_and_lapses_without_us(tmp_path, profile):

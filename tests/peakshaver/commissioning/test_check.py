@@ -2,13 +2,13 @@ import re
 
 import pytest
 
-from drivers.profiles import built_in
 from peakshaver.commissioning.check import check_site
 from peakshaver.commissioning.pulse import send_pulse
+from tests.support.profiles import CONTROLLABLE, some_slow
 from tests.support.rig import Rig, ScriptedHouse, inverter_table
 
 STEADY = ScriptedHouse(lambda second: 1234.0 + second % 7)
-MODBUS = [name for name in built_in("inverter") if name != "mqtt"]
+MODBUS = some_slow(name for name in CONTROLLABLE if name != "mqtt")
 
 
 def rig_for(tmp_path, profile, house=STEADY, emulator=None, **options):
@@ -33,7 +33,8 @@ async def findings(rig, seconds=8, **mistakes):
 
 @pytest.mark.parametrize("profile", MODBUS)
 async def test_a_sound_site_has_no_findings(tmp_path, profile):
-    assert await findings(rig_for(tmp_path, profile, flicker_w=2), seconds=20) == []
+    flicker_w = 20 if profile == "sofar-hyd" else 2  # its meter counts in tens of watts
+    assert await findings(rig_for(tmp_path, profile, flicker_w=flicker_w), seconds=20) == []
 
 
 @pytest.mark.parametrize(("profile", "unit"), [("kostal-plenticore", 71), ("sunspec", 1)])
@@ -149,7 +150,7 @@ async def pulse(rig, **mistakes):
     return finding
 
 
-@pytest.mark.parametrize("profile", built_in("inverter"))
+@pytest.mark.parametrize("profile", some_slow(CONTROLLABLE))
 async def test_a_pulse_confirms_the_direction_within_the_default_budget(tmp_path, profile):
     rig = rig_for(tmp_path, profile, soc=0.3)
     assert (await pulse(rig, treat_unknown_storage_as_ram=False)).level == "ok"

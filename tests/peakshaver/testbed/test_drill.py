@@ -9,13 +9,13 @@ from controller.live.monitors.other_controller import OtherControllerMonitor
 from controller.live.monitors.power_cut import PowerCutMonitor
 from controller.live.monitors.seen_limits import BatteryMonitor
 from controller.live.monitors.throttling import ThrottlingMonitor
-from drivers.profiles import built_in
 from peakshaver.settings.site import Site
 from peakshaver.testbed.drill import run_drill
 from peakshaver.testbed.faults import faults_of
 from peakshaver.testbed.houses import HOUSES, run_house
 from tests.support.brokers import broker  # noqa: F401
 from tests.support.command import json_of, peakshaver, refusal
+from tests.support.profiles import ON_MODBUS, some_slow
 from tests.support.rig import default_table, inverter_table, site_values
 from tests.support.site_file import write_site
 
@@ -35,14 +35,22 @@ async def problems(site, only="", on=None):
     return {outcome.fault: outcome.problems for outcome in outcomes if outcome.problems}
 
 
-@pytest.mark.parametrize("profile", [name for name in built_in("inverter") if name != "mqtt"])
+@pytest.mark.parametrize("profile", some_slow(ON_MODBUS))
 async def test_every_fault_on_every_modbus_inverter(profile):
     assert await problems(site_with(inverter_table(profile))) == {}
 
 
 @pytest.mark.parametrize(
     "profile",
-    ["fronius-gen24", "huawei-sun2000", "sungrow-sh", "solaredge", "goodwe-et", "sigenergy"],
+    [
+        "fronius-gen24",
+        "huawei-sun2000",
+        "sungrow-sh",
+        "solaredge",
+        "goodwe-et",
+        "sigenergy",
+        *some_slow(["solis-older", "sofar-hyd", "alpha-ess", "marstek-venus", "marstek-venus-v3"]),
+    ],
 )
 async def test_every_fault_on_a_budget(profile):
     assert await problems(site_with(default_table(profile))) == {}
@@ -57,8 +65,7 @@ async def house_problems(site):
     "profile",
     [
         name if name in ("sma", "huawei-sun2000") else pytest.param(name, marks=pytest.mark.slow)
-        for name in built_in("inverter")
-        if name != "mqtt"
+        for name in ON_MODBUS
     ],
 )
 async def test_every_awkward_house(profile):

@@ -18,17 +18,22 @@ from peakshaver.studies.device import default_site, replay_on_device
 from peakshaver.studies.period import sliced
 from peakshaver.studies.scores import score
 from peakshaver.testbed.live_run import run_live
-from sim_plant.emulators.catalogue import MODBUS_INVERTERS
 from tests.support.command import json_of, peakshaver
-from tests.support.rig import default_table
+from tests.support.profiles import ON_MODBUS
+from tests.support.rig import default_table, meter_for
 from tests.support.tariffs import Days, meter_file, tariff_file
 
 QUICK = ("huawei-sun2000", "sigenergy", "sma", "solaredge")  # polled every 10 s
-PROFILES = [
-    name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
-    for name in MODBUS_INVERTERS
-    if not name.startswith("sunspec-")
-]
+# These differ from another profile only in where their registers are.
+ALIKE = ("deye-hv", "foxess-h1", "foxess-h1-g2", "foxess-h3-smart", "marstek-venus-v3")
+
+
+def profiles(but=()):
+    return [
+        name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
+        for name in ON_MODBUS
+        if name not in but
+    ]
 
 
 def evenings(first="2026-02-01"):
@@ -44,8 +49,15 @@ def last_afternoon(profile, **tables):
     recording = Recording(days.start_s, 60, np.repeat(days.net_w, 15))
     recording = sliced(recording, days.start_s, days.instant("2026-03-02 21:00"))
     battery = {"capacity_kwh": 10, "power_kw": 5}
+    inverter = default_table(profile)
     site = Site.model_validate(
-        {"timezone": "UTC", "battery": battery, "inverter": default_table(profile), **tables}
+        {
+            "timezone": "UTC",
+            "battery": battery,
+            "inverter": inverter,
+            **meter_for(inverter),
+            **tables,
+        }
     )
     noon_s = days.instant("2026-03-02 12:00")
     trials = [run_live(site, recording, noon_s, alone=alone) for alone in (False, True)]
@@ -56,7 +68,7 @@ def peak_w(trial):
     return trial.import_w.reshape(-1, 15).mean(axis=1).max()
 
 
-@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("profile", profiles())
 def test_an_evening_peak_is_cut_to_the_tariffs_floor_with_few_writes(profile):
     """Alone, 3 of its 5 kWh are gone by 18:00. Holding Flanders' 2.5 kW takes 5 kWh."""
     live, alone, _ = last_afternoon(profile, tariff={"name": "flanders"})
@@ -65,7 +77,7 @@ def test_an_evening_peak_is_cut_to_the_tariffs_floor_with_few_writes(profile):
     assert live.flash_writes_per_day * 9 / 24 <= 40  # these hours hold all the day's work
 
 
-@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("profile", profiles(but=ALIKE))
 def test_without_a_tariff_it_scores_above_the_battery_alone(profile):
     live, alone, net_w = last_afternoon(profile, strategy={"threshold_w": 2000})
     with_us, without_us = (score(net_w, trial.grid_w, 2000) for trial in (live, alone))

@@ -1,0 +1,50 @@
+"""Inverters that have no safe way to be commanded."""
+
+import pytest
+
+from controller.errors import InputError
+from peakshaver.settings.replay import ReplaySettings
+from peakshaver.studies.device import default_site
+from peakshaver.testbed.faults import faults_of
+from tests.support.driver_bench import on_the_bench
+from tests.support.profiles import READ_ONLY
+from tests.support.rig import House, Rig, inverter_table
+
+
+def rig_for(tmp_path, profile="deye-single-phase", load_w=1500.0, **options):
+    house = House(lambda _: load_w, lambda _: 800.0)
+    return Rig(tmp_path, house, inverter=inverter_table(profile), **options)
+
+
+@pytest.mark.parametrize(("load_w", "battery_w", "grid_w"), [(1500, -500, 200), (100, 500, -200)])
+@pytest.mark.parametrize("profile", READ_ONLY)
+async def test_readings_have_our_signs_and_units(tmp_path, profile, load_w, battery_w, grid_w):
+    battery = {"capacity_kwh": 8, "power_kw": 0.5}
+    rig = rig_for(tmp_path, profile, load_w, soc=0.62, battery=battery, sockets=True)
+    async with on_the_bench(rig) as bench:
+        readings = await bench.read()
+    values = [reading.value for reading in readings[:4]]
+    assert values == pytest.approx([grid_w, battery_w, 0.62, 800])
+
+
+@pytest.mark.parametrize("profile", READ_ONLY)
+async def test_a_dry_run_works(tmp_path, profile):
+    rig = rig_for(tmp_path, profile, flicker_w=2)
+    await rig.run(30, dry_run=True)
+    assert "dry run" in [mode for mode, _ in rig.statuses]
+
+
+async def test_nothing_is_written_even_with_consent(tmp_path):
+    rig, writes = rig_for(tmp_path), []
+    rig.device.write = lambda *request: writes.append(request)
+    await rig.run(30)
+    assert rig.status.mode == "handed back"
+    assert "this profile is read-only" in rig.status.reason
+    assert writes == []
+
+
+def test_there_is_nothing_to_drill_or_to_estimate(tmp_path):
+    with pytest.raises(InputError, match="read-only, so there is nothing to drill"):
+        list(faults_of(rig_for(tmp_path).bed.site))
+    with pytest.raises(InputError, match="'growatt-sph' is read-only: without the VPP"):
+        default_site("growatt-sph", ReplaySettings(battery={"capacity_kwh": 8, "power_kw": 4}))

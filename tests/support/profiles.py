@@ -1,0 +1,24 @@
+"""The built-in inverters, for the tests that every one of them must pass."""
+
+import pytest
+
+from drivers.profiles import built_in, inverter_profile
+
+_MODBUS = {
+    name: modbus for name in built_in("inverter") if (modbus := inverter_profile(name).modbus)
+}
+READ_ONLY = [name for name, modbus in _MODBUS.items() if modbus.read_only]
+CONTROLLABLE = [name for name in built_in("inverter") if name not in READ_ONLY]
+ON_MODBUS = [name for name in _MODBUS if name not in READ_ONLY]
+
+# `make test` has no time for these makers' longer runs.
+_LEFT_TO_THE_LONG_RUN = ("alpha", "deye", "foxess", "growatt", "marstek", "sofar", "solis")
+
+
+def some_slow(names):
+    return [
+        pytest.param(name, marks=pytest.mark.slow)
+        if name.startswith(_LEFT_TO_THE_LONG_RUN)
+        else name
+        for name in names
+    ]
