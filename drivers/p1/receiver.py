@@ -9,7 +9,8 @@ from drivers.p1.frames import Framer
 from drivers.p1.telegram import parse_telegram
 
 _ON_TIME_S = 2.0  # the meter's clock has whole seconds
-_DRIFT = 0.01  # far more than between any two clocks, so a meter that is set back is caught up with
+_DRIFT = 0.001  # more than between any two clocks
+_STEADY_S = 60.0
 _BINARY_FRAME = re.compile(rb"\x7e[\xa0-\xaf]")
 
 
@@ -21,7 +22,7 @@ class TelegramReceiver:
         self._body = b""
         self._trouble: str | None = None
         self._clock_s = self._arrived_s = -math.inf
-        self._least_offset_s = math.inf
+        self._least_offset_s = self._steady_offset_s = self._steady_since_s = math.inf
 
     @property
     def has_reading(self) -> bool:
@@ -39,7 +40,7 @@ class TelegramReceiver:
             self._trouble = "sends telegrams that fail their checksum: check the cable"
         elif not self._body and _BINARY_FRAME.search(data):
             self._trouble = "seems to be a binary meter, which needs an AMS reader"
-        elif not (self._body or self._trouble):
+        elif data.strip() and not (self._body or self._trouble):
             self._trouble = (
                 "sends data, but no telegram: check the speed, and that the cable inverts"
             )
@@ -71,7 +72,10 @@ class TelegramReceiver:
         if clock_s is None:
             return 0.0
         offset_s = now_s - clock_s
-        if clock_s <= self._clock_s:  # a stream keeps its order, so the clock has been set
+        if abs(offset_s - self._steady_offset_s) > _ON_TIME_S:
+            self._steady_offset_s, self._steady_since_s = offset_s, now_s
+        # A backlog keeps its order, and grows or drains. Anything else is a clock that was set.
+        if clock_s <= self._clock_s or now_s - self._steady_since_s >= _STEADY_S:
             self._least_offset_s = offset_s
         drifted_s = self._least_offset_s + _DRIFT * (now_s - self._arrived_s)
         self._least_offset_s = min(offset_s, drifted_s)

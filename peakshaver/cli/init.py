@@ -156,6 +156,8 @@ def _device(
             port = typer.prompt("Port", modbus.port, type=int)
     if device_profile.p1 and port is None and not host.startswith("/"):
         port = int(_ask("The P1 adapter's port", f"{flag}port", _positive))
+    if prefix and not modbus:
+        raise InputError(f"{flag}prefix: {profile} is not reached over MQTT.")
     if http and not modbus:
         table |= _login(http.login, flag, secret_file)
     table["serial_port" if host.startswith("/") else "host"] = host

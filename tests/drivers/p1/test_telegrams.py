@@ -168,6 +168,16 @@ def test_winter_time_or_a_meter_that_is_set_makes_no_telegram_old(clock):
     assert receiver.reading("it", 101).at_s == 101
 
 
+def test_a_clock_that_was_set_back_during_a_silence_is_accepted_after_a_minute():
+    receiver, ages_s = TelegramReceiver(10), []
+    receiver.feed(telegram(clock="260120120000W"), 0)
+    for step in range(7):
+        now_s = 7200 + 10 * step
+        receiver.feed(telegram(clock=f"260120130{step // 6}{step % 6}0W"), now_s)
+        ages_s.append(now_s - receiver.reading("it", now_s).at_s)
+    assert ages_s == pytest.approx([3600] * 6 + [0], abs=10)
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
