@@ -38,9 +38,10 @@ def flemish(folder, start, net_w, *, meter_peak_w=None, tariff=(), **options):
         options["meter"] = {"profile": "p1-belgium", "host": "127.0.0.1", "port": 1}
         emulators = {"meter": partial(BelgianMeter, month_peak_w=meter_peak_w)}
         options["bed"] = {"emulators": emulators, "sealed": "web" not in options}
+    hour = at(start) // 3600 % 24  # the house takes net_w in this hour of each day
     return Rig(
         folder,
-        ScriptedHouse(lambda second: net_w + second % 2),
+        ScriptedHouse(lambda second: (net_w if second // 3600 % 24 == hour else 500) + second % 2),
         start_s=at(start),
         soc=0.9,
         timezone="Europe/Brussels",
@@ -66,6 +67,16 @@ async def test_started_on_the_20th_it_defends_the_meters_peak_and_shows_it(tmp_p
         {"name": "Capacity charge", "peak_kw": 6.4, "free_kw": 6.4, "from_meter": True}
     ]
     assert 6300 < status["budget"]["ceiling_w"] <= 6400
+    assert 6300 < rig.peak_w() <= 6400
+
+
+@pytest.mark.slow
+async def test_the_planner_too_defends_the_meters_peak(tmp_path):
+    """Without a history, as above, a rule stands in for it."""
+    rig = flemish(tmp_path, "01-20T18:00", 8000, meter_peak_w=6400)
+    await rig.seed()
+    await rig.run(905)
+    assert rig.status.plan.trouble is None
     assert 6300 < rig.peak_w() <= 6400
 
 
