@@ -77,11 +77,17 @@ class InverterSettings(InverterKeys, MeterSettings):
         return self.route.releases_by_timeout
 
     @property
+    def read_only(self) -> str | None:
+        """Why this inverter is never commanded, if it is not."""
+        modbus = self.device_profile.modbus
+        return modbus.read_only if modbus and self.via != "mqtt" else None
+
+    @property
     def needs_consent(self) -> bool:
         """Whether a forced power would outlive the gateway, and the owner has not accepted that."""
         declared = self.device_profile.declared
         lapsing = all(lapses(mode, self.watchdog, declared) for mode in FORCED)
-        return not (self.accept_no_watchdog or lapsing)
+        return not (self.accept_no_watchdog or lapsing or self.read_only)
 
     @property
     def command_storage(self) -> list[Storage]:

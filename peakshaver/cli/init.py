@@ -114,6 +114,8 @@ def _print_remarks(site: "Site") -> None:
         _print_wrapped(unused)
     if max(site.battery.power_kw, site.battery.capacity_kwh) >= _SURELY_WATTS_FROM:
         print("\nThat is a very large battery. The file is in kWh and kW, not Wh and W.")
+    if site.inverter.read_only:
+        print("\nThis profile is read-only, so only a dry run will start.")
     if site.inverter.needs_consent:
         print(
             "\nUntil accept_no_watchdog = true stands under [inverter], only a dry run will start."

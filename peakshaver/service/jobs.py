@@ -30,6 +30,8 @@ def on_stop_signal(action: Callable[[], object]) -> None:
 
 
 async def run_site(site: Site, clock: Clock, *, dry_run: bool) -> None:
+    if site.inverter.read_only and not dry_run:
+        raise InputError(risks.read_only(site.inverter))
     if site.inverter.needs_consent and not dry_run:
         raise InputError(risks.consent_missing(site.inverter))
     site.check_tokens()

@@ -92,6 +92,12 @@ def _long_time_out(inverter: InverterSettings) -> str:
     )
 
 
+def read_only(inverter: InverterSettings) -> str:
+    return (
+        f"Profile {inverter.name!r} is read-only: {inverter.read_only}. Only a dry run can start."
+    )
+
+
 def consent_missing(inverter: InverterSettings) -> str:
     return (
         f"{watchdog_risk(inverter)} To accept that, set accept_no_watchdog = true under [inverter]."

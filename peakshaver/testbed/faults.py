@@ -42,7 +42,7 @@ class Fault:
 
 def faults_of(site: Site) -> Iterator[Fault]:
     """Raises InputError for an inverter that is never commanded."""
-    if (modbus := site.inverter.device_profile.modbus) and modbus.read_only:
+    if site.inverter.read_only:
         raise InputError(
             f"Profile {site.inverter.name!r} is read-only, so there is nothing to drill."
         )

@@ -3,6 +3,7 @@
 import pytest
 
 from controller.errors import InputError
+from peakshaver.service.jobs import run_site
 from peakshaver.settings.replay import ReplaySettings
 from peakshaver.studies.device import default_site
 from peakshaver.testbed.faults import faults_of
@@ -41,6 +42,20 @@ async def test_nothing_is_written_even_with_consent(tmp_path):
     assert rig.status.mode == "handed back"
     assert "this profile is read-only" in rig.status.reason
     assert writes == []
+
+
+@pytest.mark.parametrize("consent", [False, True])
+async def test_run_refuses_with_the_reason(tmp_path, consent):
+    rig = Rig(
+        tmp_path,
+        House(lambda _: 0.0),
+        inverter=inverter_table("growatt-sph", accept_no_watchdog=consent),
+    )
+    assert not rig.bed.site.inverter.needs_consent
+    with pytest.raises(
+        InputError, match=r"'growatt-sph' is read-only: without .* dry run can start"
+    ):
+        await run_site(rig.bed.site, rig.clock, dry_run=False)
 
 
 def test_there_is_nothing_to_drill_or_to_estimate(tmp_path):
