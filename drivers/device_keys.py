@@ -4,17 +4,18 @@ import re
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from drivers.files.user_toml import FilePath, Host, name_or_file
 from drivers.mqtt.broker import BrokerSettings
 from drivers.profiles import Role, inverter_profile, meter_profile
+from drivers.profiles.home_assistant_schema import Actions, Entities
 from drivers.profiles.modbus_schema import WordOrder
 from drivers.profiles.mqtt_schema import Messages, Mqtt, SetPoint, Sources, Topic
 from drivers.profiles.schema import InverterProfile, Profile
 from drivers.secrets import WithPassword, WithToken
 
-Transport = Literal["tcp", "rtu", "rtu-over-tcp", "mqtt", "http", "p1"]
+Transport = Literal["tcp", "rtu", "rtu-over-tcp", "mqtt", "http", "p1", "home-assistant"]
 _Part = TypeVar("_Part")
 
 
@@ -50,6 +51,18 @@ class MeterKeys(WithToken, WithPassword):
     report_s: float | None = Field(None, gt=0, le=3600)
     grid_w: Sources | None = None
 
+    entities: Entities | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_loose_entities(cls, table: object) -> object:
+        """Here they would be taken for MQTT's keys of the same names."""
+        if isinstance(table, dict) and table.get("profile") == "home-assistant":
+            homes = dict.fromkeys(Entities.model_fields, "entities") | {"release": "actions"}
+            for key in homes.keys() & table.keys():
+                raise ValueError(f"{key} belongs under [{cls.ROLE}.{homes[key]}].")
+        return table
+
     @property
     def device_profile(self) -> Profile:
         """The profile that `profile` names."""
@@ -81,6 +94,7 @@ class InverterKeys(MeterKeys):
     pv_w: Sources | None = None
     command: SetPoint | None = None
     release: Messages | None = None
+    actions: Actions | None = None
     watchdog_s: float | None = Field(None, ge=2, le=86_400)
 
     @property

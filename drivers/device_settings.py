@@ -79,8 +79,7 @@ class InverterSettings(InverterKeys, MeterSettings):
     @property
     def read_only(self) -> str | None:
         """Why this inverter is never commanded, if it is not."""
-        modbus = self.device_profile.modbus
-        return modbus.read_only if modbus and self.via != "mqtt" else None
+        return self.route.read_only
 
     @property
     def needs_consent(self) -> bool:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import aiohttp
 
 from controller.errors import DeviceError, UnreachableError
+from drivers.messages.answering import ValueRefusedError
 from drivers.payloads import MAX_PAYLOAD_BYTES
 from drivers.profiles.http_schema import HttpApi
 
 _NO_CERTIFICATE = bytes(32)
+_OF_A_VALUE = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
 class HttpAddress(NamedTuple):
@@ -126,7 +128,8 @@ class DeviceClient:
             given = self._credentials.secret is not None
             hint = f"check the {key}" if given else f"it wants a {key}, so give {key}_file"
         refused = f"{self.address} answers {path} with status {status}"
-        return DeviceError(f"{refused}: {hint}" if hint else refused)
+        kind = ValueRefusedError if status in _OF_A_VALUE else DeviceError
+        return kind(f"{refused}: {hint}" if hint else refused)
 
     def _untrusted(self, seen: str) -> DeviceError:
         state = "has changed" if self.address.fingerprint else "is not trusted yet"

@@ -3,15 +3,14 @@
 import math
 
 from controller.errors import DeviceError
-from controller.model.modes import OWN, Command, InverterMode
 from controller.model.readings import Reading, Readings
 from controller.ports import Clock, Note
 from drivers.context import DriverContext
-from drivers.mqtt.capabilities import mqtt_capabilities
+from drivers.messages.inverter import MessageInverter
 from drivers.mqtt.connection import Connection
 from drivers.mqtt.signals import Signals
-from drivers.nameplate import Nameplate
 from drivers.profiles.mqtt_schema import WATTS, MessageTemplate, Mqtt, SetPoint
+from drivers.profiles.placeholders import tidy
 
 _LONGEST_WAIT_S, _CHECK_EVERY_S = 20.0, 0.25
 _SILENT = "the inverter is silent on MQTT, so it would not hear the hand-back"
@@ -29,7 +28,7 @@ class MqttMeter:
         return self._signals.grid()
 
 
-class MqttInverter:
+class MqttInverter(MessageInverter[MessageTemplate | SetPoint]):
     def __init__(
         self,
         connection: Connection,
@@ -39,12 +38,10 @@ class MqttInverter:
         *,
         meter: bool,
     ) -> None:
+        messages = profile.messages(acts_on_grid=context.setup.acts_on_grid)
+        super().__init__(messages, setpoint.storage, context)
         self._connection = connection
         self._profile = profile
-        self._setpoint = setpoint
-        self._context = context
-        self._wears_flash = context.wears_flash(setpoint.storage)
-        self._renewal_timer = context.renewal_timer()
         self._signals = signals = Signals(connection, profile, context.clock)
         if meter:
             signals.listen_to_grid()
@@ -52,20 +49,6 @@ class MqttInverter:
         signals.listen("soc", profile.soc_percent)
         signals.listen("pv_w", profile.pv_w)
         connection.when_connected(self._repeat_last_command)
-        self._active_command: Command | None = None
-        self._must_repeat = False
-        self.capabilities = mqtt_capabilities(profile, context.setup)
-        self.export_cap = None
-
-    @property
-    def renewal_due(self) -> bool:
-        active = self._active_command
-        if active is None:
-            return False
-        return self._must_repeat or (self._context.lapses(active.mode) and self._renewal_timer.due)
-
-    def _repeat_last_command(self) -> None:
-        self._must_repeat = True
 
     async def read(self) -> Readings:
         self._connection.require()
@@ -74,9 +57,6 @@ class MqttInverter:
         return Readings(
             self._signals.grid(), reading("battery_w"), reading("soc", 0.01), reading("pv_w")
         )
-
-    async def nameplate(self) -> Nameplate:
-        return Nameplate()
 
     async def owner_settings(self) -> Note:
         return {}
@@ -88,28 +68,16 @@ class MqttInverter:
             raise DeviceError(_SILENT)
         return True
 
-    async def command(self, command: Command) -> None:
-        messages = self._profile.release if command is OWN else [self._message(command)]
-        reserve = self.capabilities.hand_back_writes
-        await self._context.budget.spend(self._wears_flash * len(messages), reserve=reserve)
-        for message in messages:
-            self._connection.publish(self._signals.topic(message.topic), message.payload)
-        self._active_command, self._must_repeat = command, False
-        self._renewal_timer.restart()
-
-    def _message(self, command: Command) -> MessageTemplate:
-        setpoint_w = command.grid_w
-        if command.mode is not InverterMode.TARGET:
-            setpoint_w = command.forced_w
-            if self._context.setup.acts_on_grid:
-                setpoint_w += command.net_w
-        number = round(setpoint_w) * self._setpoint.scale + 0.0  # turns -0.0 into 0.0
-        payload = self._setpoint.payload.replace(WATTS, f"{number:.10g}")
-        return MessageTemplate(topic=self._setpoint.topic, payload=payload)
+    async def _send(self, message: MessageTemplate | SetPoint, values: Note) -> None:
+        payload = message.payload
+        if isinstance(message, SetPoint):
+            watts = float(values["grid_w" if self._context.setup.acts_on_grid else "setpoint_w"])
+            payload = payload.replace(WATTS, str(tidy(watts * message.scale)))
+        self._connection.publish(self._signals.topic(message.topic), payload)
 
     async def release(self, owner_settings: Note | None) -> None:  # noqa: ARG002
         """Succeeds once the broker has acknowledged it and the device has published since."""
-        self._active_command = None
+        self._forget_command()
         self._connection.require()
         signals, clock = self._signals, self._context.clock
         if self._wears_flash and not signals.heard_recently:

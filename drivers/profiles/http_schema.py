@@ -1,11 +1,16 @@
 """The [http] part of a profile. docs/http-profiles.md describes every key."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, JsonValue, model_validator
 
 from controller.toml_table import TomlTable
+from drivers.profiles.message_schema import ModeMessage, ModeMessages
 from drivers.profiles.mqtt_schema import OneOrMore, Scale
+from drivers.profiles.placeholders import placeholders_in
+
+SAVED = "saved."
 
 
 def _on_the_device(address: str) -> str:
@@ -57,6 +62,34 @@ class JsonPhase(TomlTable):
     power_w: JsonSources = Field(default_factory=list)
 
 
+class HttpMessage(ModeMessage):
+    to: UrlPath
+    method: Literal["POST", "PUT"] = "POST"
+    body: JsonValue = None
+    scale: Scale = 1.0
+
+    @property
+    def placeholders(self) -> set[str]:
+        return set(placeholders_in([self.to, self.body]))
+
+
+class HttpSetting(TomlTable):
+    """One that `take` changes, and `release` restores."""
+
+    get: UrlPath
+    path: str
+    ours: str | int
+    usual: str | int
+
+
+class HttpControl(ModeMessages[HttpMessage]):
+    settings: dict[str, HttpSetting] = Field(default_factory=dict)
+
+    @property
+    def _saved_names(self) -> Sequence[str]:
+        return [SAVED + name for name in self.settings]
+
+
 class HttpApi(TomlTable):
     port: int | None = Field(None, ge=1, le=65535)
     tls: bool = False
@@ -76,10 +109,16 @@ class HttpApi(TomlTable):
     telegram: UrlPath | None = None
     report_s: float = Field(1.0, gt=0, le=3600)
 
+    control: HttpControl | None = None
+    read_only: str | None = Field(None, min_length=1)
+    """Why an inverter is never commanded."""
+
     @model_validator(mode="after")
     def _says_where_to_read(self) -> Self:
         sources = [*self.grid_w, *self.battery_w, *self.soc_percent, *self.pv_w]
         sources += [each for phase in self.phases for each in (*phase.current_a, *phase.power_w)]
+        if self.control and self.read_only:
+            raise ValueError("[http.control] has no meaning beside read_only.")
         if self.telegram and sources:
             raise ValueError("[http] reads a telegram or JSON values, not both.")
         if not (self.get or all(source.get for source in sources)):

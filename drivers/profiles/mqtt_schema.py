@@ -1,5 +1,6 @@
 """The [mqtt] part of a profile. A site file may give or replace any of its signals."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -92,3 +93,8 @@ class Mqtt(TomlTable):
     requests: list[Request] = Field(default_factory=list)
     command: SetPoint | None = None
     release: Messages = Field(default_factory=list)
+
+    def messages(self, *, acts_on_grid: bool) -> dict[str, Sequence[MessageTemplate | SetPoint]]:
+        """By the keys that the other transports use."""
+        setpoint = [self.command] if self.command else []
+        return {"target" if acts_on_grid else "set": setpoint, "release": self.release}

@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 from controller.model.modes import InverterMode
 from controller.toml_table import TomlTable
 from controller.wording import unknown_name
+from drivers.profiles.home_assistant_schema import HomeAssistantApi
 from drivers.profiles.http_schema import HttpApi
+from drivers.profiles.message_schema import modes_in
 from drivers.profiles.modbus_schema import Modbus, Storage
 from drivers.profiles.mqtt_schema import Mqtt
 
@@ -51,10 +53,11 @@ class Profile(TomlTable):
     mqtt: Mqtt | None = None
     http: HttpApi | None = None
     p1: P1Port | None = None
+    home_assistant: HomeAssistantApi | None = None
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
-        if not (self.modbus or self.mqtt or self.http or self.p1):
+        if not (self.modbus or self.mqtt or self.http or self.p1 or self.home_assistant):
             raise ValueError("a profile needs a [modbus], [mqtt], [http] or [p1] table.")
         return self
 
@@ -75,18 +78,23 @@ class InverterProfile(Profile):
     def _declares_modes_that_it_has(self) -> Self:
         control = self.modbus and self.modbus.control
         known = control.modes if control and self.acts_on == "battery" else list(InverterMode)
+        lacking = "[modbus.control] has no steps"
+        if not control and self.http and self.http.control:
+            known, lacking = modes_in(self.http.control.by_key), "[http.control] has no requests"
         for name, declared in self.modes.items():
             if name not in list(InverterMode):
                 raise ValueError(f"[modes]: {unknown_name('mode', name, map(str, InverterMode))}")
             if name not in known:
-                raise ValueError(f"[modes] names {name}, but [modbus.control] has no steps for it.")
+                raise ValueError(f"[modes] names {name}, but {lacking} for it.")
             if declared.lapses and not self.watchdog:
                 raise ValueError(f"[modes] says that {name} lapses, which needs a [watchdog].")
         return self
 
     @model_validator(mode="after")
     def _can_be_commanded(self) -> Self:
-        modbus = self.modbus
+        modbus, http = self.modbus, self.http
+        if http and (http.control or http.read_only) and not (http.battery_w and http.soc_percent):
+            raise ValueError("an inverter needs battery_w and soc_percent under [http].")
         if modbus and not modbus.sunspec:
             if not (modbus.control and modbus.readings.battery_w and modbus.readings.soc_percent):
                 raise ValueError(

@@ -52,6 +52,11 @@ class Route(ABC):
     @abstractmethod
     def reads_grid(self) -> bool: ...
 
+    @property
+    def grid_key(self) -> str | None:
+        """Where the site file can say how this device reads the grid, if it can."""
+        return None
+
     @abstractmethod
     def meter(self, connections: Connections, clock: Clock) -> Meter: ...
 
@@ -70,6 +75,21 @@ class CommandRoute(Route):
     @property
     def renewal_storage(self) -> list[Storage]:
         return self.command_storage
+
+    @property
+    def read_only(self) -> str | None:
+        """Why the inverter is never commanded, if it is not."""
+        return None
+
+    @property
+    def has_modes(self) -> bool:
+        """False for a profile that leaves them to a site file, when there is none."""
+        return True
+
+    @property
+    def relay_s(self) -> float:
+        """How much later than the inverter itself this way shows its response."""
+        return 0.0
 
     @property
     def releases_by_timeout(self) -> bool:

@@ -2,12 +2,19 @@
 
 from typing import TYPE_CHECKING
 
+from controller.model.modes import Capabilities
 from controller.ports import Clock, Meter
 from drivers.connections import Connections
+from drivers.context import DriverContext
 from drivers.device_keys import MeterKeys, Transport, required
+from drivers.inverter_setup import InverterSetup
+from drivers.messages.modes import message_capabilities
+from drivers.mqtt.broker import BrokerSettings
+from drivers.nameplate import InverterDriver
 from drivers.profiles.http_schema import HttpApi
+from drivers.profiles.modbus_schema import Storage
 from drivers.secrets import WithPassword, WithToken
-from drivers.transports.base import Route
+from drivers.transports.base import CommandRoute
 
 if TYPE_CHECKING:
     from drivers.http.client import DeviceClient
@@ -16,7 +23,7 @@ _TOKEN_KEYS, _PASSWORD_KEYS = set(WithToken.model_fields), set(WithPassword.mode
 _ADDRESS_KEYS = {"host", "port", "timeout_s", "tls", "fingerprint"}
 
 
-class HttpRoute(Route):
+class HttpRoute(CommandRoute):
     KEYS = {"http": _ADDRESS_KEYS | _TOKEN_KEYS | _PASSWORD_KEYS | {"report_s"}}  # noqa: RUF012
 
     @classmethod
@@ -39,6 +46,8 @@ class HttpRoute(Route):
     def check(self) -> None:
         self._require("host")
         device, login = self.device, self.profile.login
+        if device.ROLE == "inverter" and not (self.profile.control or self.read_only):
+            raise ValueError(f"profile {device.name!r} needs [http.control], or read_only.")
         if device.fingerprint and not self.tls:
             raise ValueError("fingerprint is used only with tls = true.")
         if device.report_s and not self.profile.telegram:
@@ -63,6 +72,37 @@ class HttpRoute(Route):
     def reads_grid(self) -> bool:
         return bool(self.profile.grid_w or self.profile.telegram)
 
+    @property
+    def read_only(self) -> str | None:
+        return self.profile.read_only
+
+    @property
+    def command_storage(self) -> list[Storage]:
+        return [self.profile.control.storage] if self.profile.control else []
+
+    @property
+    def _port(self) -> int:
+        return self.device.port or self.profile.port or (443 if self.tls else 80)
+
+    def address(self, broker: BrokerSettings | None) -> str:  # noqa: ARG002
+        return f"{self.device.host} {self._port}"
+
+    def capabilities(self, setup: InverterSetup) -> Capabilities:
+        control = self.profile.control
+        return message_capabilities(control.by_key if control else {}, setup)
+
+    def inverter(
+        self, connections: Connections, context: DriverContext, *, meter: bool
+    ) -> InverterDriver:
+        from drivers.http.inverter import HttpInverter, ReadOnlyInverter
+        from drivers.http.readers import JsonReader
+
+        client = self.client(connections)
+        reader = JsonReader(client, self.profile, context.clock)
+        if control := self.profile.control:
+            return HttpInverter(client, reader, control, context, meter=meter)
+        return ReadOnlyInverter(reader, required(self.read_only), meter=meter)
+
     def meter(self, connections: Connections, clock: Clock) -> Meter:
         from drivers.http.readers import HttpTelegramMeter, JsonReader
 
@@ -76,8 +116,7 @@ class HttpRoute(Route):
         from drivers.http.client import Credentials, DeviceClient, HttpAddress
 
         device, profile = self.device, self.profile
-        port = device.port or profile.port or (443 if self.tls else 80)
-        address = HttpAddress(required(device.host), port, self.tls, device.fingerprint)
+        address = HttpAddress(required(device.host), self._port, self.tls, device.fingerprint)
         credentials = Credentials(device.username, device.read_token() or device.secret())
         timeout_s = device.timeout_s or profile.timeout_s
         return connections.shared(

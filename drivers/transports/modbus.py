@@ -74,6 +74,10 @@ class ModbusRoute(CommandRoute):
         return self.profile.renewal_storage
 
     @property
+    def read_only(self) -> str | None:
+        return self.profile.read_only
+
+    @property
     def releases_by_timeout(self) -> bool:
         return self.profile.control is not None and self.profile.control.release_by_timeout
 

@@ -6,8 +6,8 @@ from drivers.connections import Connections
 from drivers.context import DriverContext
 from drivers.device_keys import MeterKeys, Transport, required
 from drivers.inverter_setup import InverterSetup
+from drivers.messages.modes import message_capabilities
 from drivers.mqtt.broker import BrokerSettings
-from drivers.mqtt.capabilities import mqtt_capabilities
 from drivers.nameplate import InverterDriver
 from drivers.profiles.modbus_schema import Storage
 from drivers.profiles.mqtt_schema import PREFIX
@@ -55,6 +55,14 @@ class MqttRoute(CommandRoute):
         return bool(self.device.mqtt.grid_w)
 
     @property
+    def grid_key(self) -> str:
+        return f"[{self.device.ROLE}] grid_w"
+
+    @property
+    def has_modes(self) -> bool:
+        return self.device.mqtt.command is not None
+
+    @property
     def command_storage(self) -> list[Storage]:
         return [required(self.device.mqtt.command).storage]
 
@@ -63,7 +71,9 @@ class MqttRoute(CommandRoute):
         return f"{broker.host} {broker.port} {profile.prefix} {required(profile.command).topic}"
 
     def capabilities(self, setup: InverterSetup) -> Capabilities:
-        return mqtt_capabilities(self.device.mqtt, setup)
+        return message_capabilities(
+            self.device.mqtt.messages(acts_on_grid=setup.acts_on_grid), setup
+        )
 
     def meter(self, connections: Connections, clock: Clock) -> Meter:
         from drivers.mqtt.devices import MqttMeter

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 _Answer = TypeVar("_Answer", str, float)
 _Text = str | None
 _SURELY_WATTS_FROM = 1000
+_WRITTEN_BY_HAND = {
+    "mqtt": "a generic MQTT device needs its topics: see docs/devices.md for the lines.",
+    "home-assistant": "Home Assistant needs your entities: docs/home-assistant.md has a site file"
+    " to start from.",
+}
 
 
 def init(
@@ -32,6 +37,10 @@ def init(
     host: Annotated[_Text, typer.Option(help="Its address, or a serial port's path.")] = None,
     port: Annotated[int | None, typer.Option(help="[default: the profile's]")] = None,
     unit_id: Annotated[int | None, typer.Option(help="[default: the profile's]")] = None,
+    username: Annotated[_Text, typer.Option(help="For an HTTP inverter that has one.")] = None,
+    secret_file: Annotated[
+        _Text, typer.Option(help="Holds an HTTP inverter's token or password.")
+    ] = None,
     meter: Annotated[_Text, typer.Option(help="A separate meter's profile.")] = None,
     meter_host: Annotated[_Text, typer.Option(help="Its address, serial port or broker.")] = None,
     meter_port: Annotated[int | None, typer.Option(help="[default: the profile's]")] = None,
@@ -61,6 +70,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a site file. On a terminal it asks for what the flags leave out."""
+    from drivers.device_settings import InverterSettings
     from peakshaver.commissioning.site_text import site_text
     from peakshaver.service import risks
     from peakshaver.settings.site import Site
@@ -70,7 +80,10 @@ def init(
     check_writable(site_file)
     interactive = sys.stdin.isatty() and profile is None
     values: dict[str, object] = {}
-    inverter = _device("inverter", "--", profile, host, port, unit_id, None, None, values)
+    inverter = _device("inverter", "--", profile, host, port, unit_id, None, secret_file, values)
+    inverter |= _username(str(inverter["profile"]), username)
+    if not meter and not validated(InverterSettings, inverter, _inverter_flag).reads_grid:
+        meter = _needed_meter(str(inverter["profile"]))
     if interactive and not meter and typer.confirm("Is the grid read by a separate meter?"):
         meter = _ask_profile("meter")
     where = (meter_host, meter_port, meter_unit_id, meter_prefix, meter_secret_file)
@@ -137,10 +150,8 @@ def _device(
     from drivers.profiles import inverter_profile, meter_profile
 
     profile = profile or _ask_profile(role)
-    if profile == "mqtt":
-        raise InputError(
-            "a generic MQTT device needs its topics: see docs/devices.md for the lines."
-        )
+    if profile in _WRITTEN_BY_HAND:
+        raise InputError(_WRITTEN_BY_HAND[profile])
     device_profile = inverter_profile(profile) if role == "inverter" else meter_profile(profile)
     table: dict[str, object] = {"profile": _name_or_absolute_path(profile)}
     modbus, http = device_profile.modbus, device_profile.http
@@ -174,6 +185,24 @@ def _login(login: "HttpLogin | None", flag: str, secret_file: str | None) -> dic
     return {f"{name}_file": str(Path(path).expanduser().absolute())}
 
 
+def _username(profile: str, given: str | None) -> dict[str, object]:
+    from drivers.profiles import inverter_profile
+
+    http = inverter_profile(profile).http
+    login = http.login if http else None
+    if given is None and login and not (login.by_token or login.username or login.optional):
+        given = _ask("Its user name", "--username", str)
+    return {} if given is None else {"username": given}
+
+
+def _needed_meter(inverter: str) -> str:
+    needs = f"{inverter} gives no grid power, so it needs a meter"
+    if not sys.stdin.isatty():
+        raise InputError(f"{needs}: name one with --meter. `peakshaver profiles` lists them.")
+    print(f"{needs}.")
+    return _ask_profile("meter")
+
+
 def _name_or_absolute_path(name_or_file: str) -> str:
     return str(Path(name_or_file).absolute()) if is_file_name(name_or_file) else name_or_file
 
@@ -181,7 +210,7 @@ def _name_or_absolute_path(name_or_file: str) -> str:
 def _ask_profile(role: "Role") -> str:
     from drivers.profiles import built_in
 
-    names = [name for name in built_in(role) if name != "mqtt"]
+    names = [name for name in built_in(role) if name not in _WRITTEN_BY_HAND]
     while True:
         name = _ask(f"Which {role}? ({', '.join(names)})", "--profile", str).strip().casefold()
         if name in names:
@@ -259,6 +288,10 @@ def _print_wrapped(text: str) -> None:
 def _machines_zone() -> str | None:
     _, found, name = str(Path("/etc/localtime").resolve()).rpartition("zoneinfo/")
     return name if found else None
+
+
+def _inverter_flag(location: Location) -> str:
+    return _flag_name(("inverter", *location))
 
 
 def _flag_name(location: Location) -> str:

@@ -37,7 +37,7 @@ def plant(
         str | None,
         typer.Option(
             metavar="tcp|rtu|rtu-over-tcp|mqtt",
-            help="How the inverter is reached.  [default: tcp, where it speaks Modbus]",
+            help="How the inverter is reached.  [default: tcp, or its only way]",
         ),
     ] = None,
     port: Annotated[
@@ -109,7 +109,7 @@ def plant(
     *,
     reading: FileOptions,
 ) -> None:
-    """Serve a simulated house and battery as a chosen inverter, over Modbus or MQTT."""
+    """Serve a simulated house and battery as a chosen inverter."""
     import asyncio
 
     from peakshaver.service.logs import configure_logging

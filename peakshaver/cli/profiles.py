@@ -14,7 +14,7 @@ from controller.wording import unknown_name
 if TYPE_CHECKING:
     from drivers.device_settings import InverterSettings
     from drivers.inverter_setup import InverterSetup
-    from drivers.profiles.modbus_schema import Storage
+    from drivers.profiles.modbus_schema import Modbus, Storage
     from drivers.profiles.schema import Profile
     from peakshaver.settings.site import Site
 
@@ -73,7 +73,7 @@ def describe(role: str, profile: "Profile", site: "Site | None" = None) -> str:
         for index, sentence in enumerate(sentences):
             first = f"  {label + ':' if index == 0 else '':<11}- "
             lines.append(_hanging_indent(first, sentence))
-    if site and site.inverter.via == "mqtt" and not site.inverter.mqtt.command:
+    if site and not site.inverter.route.has_modes:
         lines.append("  Its modes follow from the site file: `peakshaver check` lists them.")
     elif site:
         lines += ["", *_mode_table(site.inverter, site.setup), ""]
@@ -91,7 +91,7 @@ def _is_a_meter(path: str) -> bool:
     modbus, mqtt = profile.modbus, profile.mqtt
     if modbus and (modbus.sunspec or modbus.control or modbus.readings.battery_w):
         return False
-    if profile.http and profile.http.battery_w:
+    if profile.home_assistant or (profile.http and profile.http.battery_w):
         return False
     return not (mqtt and (mqtt.command or mqtt.battery_w))
 
@@ -136,13 +136,19 @@ def _mode_table(inverter: "InverterSettings", setup: "InverterSetup") -> Iterato
         )
 
 
+def _modbus_of(inverter: "InverterSettings") -> "Modbus | None":
+    from drivers.transports.modbus import ModbusRoute
+
+    return route.profile if isinstance(route := inverter.route, ModbusRoute) else None
+
+
 def _storage_of(
     mode: InverterMode, inverter: "InverterSettings", setup: "InverterSetup"
 ) -> "list[Storage]":
     from drivers.modbus.steps import StepEncoder
 
-    modbus = inverter.device_profile.modbus
-    if inverter.via == "mqtt" or not modbus or not modbus.control:
+    modbus = _modbus_of(inverter)
+    if not modbus or not modbus.control:
         return inverter.command_storage
     steps = StepEncoder(modbus.points, modbus.control, setup).steps_of(Command(mode))
     return modbus.storage_of([step for step in steps if step not in modbus.control.take])
@@ -152,7 +158,7 @@ def _remarks(inverter: "InverterSettings", setup: "InverterSetup") -> Iterator[s
     from drivers.modbus.capabilities import profiled_capabilities
     from peakshaver.service import risks
 
-    modbus = None if inverter.via == "mqtt" else inverter.device_profile.modbus
+    modbus = _modbus_of(inverter)
     if setup.rationed:
         yield f"Writes are rationed to {inverter.flash_writes_per_day} a day."
     if (shorter_s := replace(setup, has_backup=True).watchdog_s) != setup.watchdog_s:

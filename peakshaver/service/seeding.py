@@ -22,6 +22,7 @@ from peakshaver.settings.site import Site
 
 _WEEKS_IN_A_YEAR = 365.2425 / 7
 _STILL_IN_SEASON_WEEKS = 4
+_UP_TO_DATE_MINUTES = 120  # such a recording stays where it is
 
 
 class Seeded(NamedTuple):
@@ -71,7 +72,7 @@ def _seeded(recording: Recording, zone: tzinfo, now_s: float) -> Seeded:
 def _shifts(now: int, first: int, last: int) -> list[int]:
     """Weeks to look back, best first: to this season if the recording has it, else to its end."""
     to_end = math.ceil((now - last) / WEEK_MINUTES)
-    best = to_end
+    best = to_end if now - last > _UP_TO_DATE_MINUTES else 0
     if to_end > _STILL_IN_SEASON_WEEKS:
         to_season = round(math.ceil(to_end / _WEEKS_IN_A_YEAR) * _WEEKS_IN_A_YEAR)
         if now - (to_season + 1) * WEEK_MINUTES >= first:
@@ -79,10 +80,14 @@ def _shifts(now: int, first: int, last: int) -> list[int]:
     return [best, best - 1, best + 1, to_end]
 
 
-async def seed_site(site: Site, recording: Recording, clock: Clock) -> Seeded:
+async def seed_site(
+    site: Site, recording: Recording, clock: Clock, metered: Recording | None = None
+) -> Seeded:
+    """`metered` is what the meter saw, where a battery made that differ from the net demand."""
     seeded = _seeded(recording, site.zone, clock.now())
     tariff = site.tariff.build() if site.tariff else Tariff()
-    imports_w = _imports_of_this_period_w(recording, tariff.calendar(site.zone), clock.now())
+    calendar = tariff.calendar(site.zone)
+    imports_w = _imports_of_this_period_w(metered or recording, calendar, clock.now())
     with open_store(site) as store:
         await store.replace_seed(seeded.minutes)
         await store.save_note(SEEDED_IMPORTS, {str(s): w for s, w in imports_w.items()} or None)

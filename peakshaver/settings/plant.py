@@ -15,7 +15,7 @@ from sim_plant.emulators import catalogue
 from sim_plant.installation import Installation, OtherBattery
 
 _LAST_PORT = 65535
-_NOT_MODBUS: tuple[Transport, ...] = ("mqtt", "p1", "http")
+_NOT_MODBUS: tuple[Transport, ...] = ("mqtt", "p1", "http", "home-assistant")
 
 
 class InstallationSettings(TomlTable):
@@ -70,7 +70,7 @@ class PlantSettings(TomlTable):
     power_cut_minutes: float | None = Field(gt=0)
     profile: str
     meter: str | None
-    transport: Literal["tcp", "rtu", "rtu-over-tcp", "mqtt"] | None
+    transport: Literal["tcp", "rtu", "rtu-over-tcp", "mqtt", "http", "home-assistant"] | None
     port: int = Field(ge=0, le=_LAST_PORT)
     broker_port: int | None = Field(ge=1, le=_LAST_PORT)
     soc: Fraction
@@ -84,7 +84,9 @@ class PlantSettings(TomlTable):
 
     @property
     def inverter_transport(self) -> Transport:
-        return self.transport or ("tcp" if self.profile in catalogue.MODBUS_INVERTERS else "mqtt")
+        served = catalogue.INVERTERS_BY_TRANSPORT
+        ways: tuple[Transport, ...] = ("tcp", *_NOT_MODBUS)
+        return self.transport or next(via for via in ways if self.profile in served.get(via, ()))
 
     @property
     def meter_transport(self) -> Transport:
@@ -92,7 +94,7 @@ class PlantSettings(TomlTable):
         for via in _NOT_MODBUS:
             if self.meter in catalogue.METERS_BY_TRANSPORT[via]:
                 return via
-        return "tcp" if self.inverter_transport == "mqtt" else self.inverter_transport
+        return "tcp" if self.inverter_transport in _NOT_MODBUS else self.inverter_transport
 
     @property
     def meter_port(self) -> int:
@@ -110,16 +112,14 @@ class PlantSettings(TomlTable):
 
     @model_validator(mode="after")
     def _can_be_served(self) -> Self:
-        inverters = [*dict.fromkeys([*catalogue.MODBUS_INVERTERS, *catalogue.MQTT_INVERTERS])]
+        inverters = [*dict.fromkeys(chain(*catalogue.INVERTERS_BY_TRANSPORT.values()))]
         meters = [*dict.fromkeys(chain(*catalogue.METERS_BY_TRANSPORT.values()))]
         if self.profile not in inverters:
             raise ValueError(f"--profile: {unknown_name('inverter', self.profile, inverters)}")
         if self.meter is not None and self.meter not in meters:
             raise ValueError(f"--meter: {unknown_name('meter', self.meter, meters)}")
         over_mqtt = self.inverter_transport == "mqtt"
-        if self.profile not in (
-            catalogue.MQTT_INVERTERS if over_mqtt else catalogue.MODBUS_INVERTERS
-        ):
+        if self.profile not in catalogue.INVERTERS_BY_TRANSPORT[self.inverter_transport]:
             raise ValueError(
                 f"--transport: {self.profile} does not speak {self.transport}. Leave the flag out."
             )

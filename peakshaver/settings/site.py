@@ -27,6 +27,7 @@ from peakshaver.settings.tariff import LiveTariffSettings
 from peakshaver.settings.web import WebSettings
 
 _LEAST_STALE_S = 10.0
+_MOST_POLL_S = 60.0
 _SURELY_WATTS_PEAK = 100  # times the battery's power
 _RATIONED_POLL_S = 5.0  # the inverter does the regulating, so slow polls will do
 _SLOW_DEVICE_S = 5.0  # from here up, a profile's pace is its maker's demand and not our choice
@@ -35,7 +36,7 @@ _SLOW_DEVICE_S = 5.0  # from here up, a profile's pace is its maker's demand and
 class LoopSettings(TomlTable):
     """What is left out comes from the devices' profiles."""
 
-    poll_s: float | None = Field(None, ge=0.1, le=60)
+    poll_s: float | None = Field(None, ge=0.1, le=_MOST_POLL_S)
     plan_s: float = Field(PLAN_S, ge=1, le=900)
     stale_s: float | None = Field(None, gt=0, le=120)
     max_meter_lag_s: float = Field(12.0, ge=0, le=120)
@@ -68,17 +69,28 @@ class Site(ControlSettings):
 
     @model_validator(mode="after")
     def _can_reach_its_devices(self) -> Self:
-        if self.meter and (self.inverter.invert_grid or self.inverter.grid_w):
+        inverter, entities = self.inverter, self.inverter.entities
+        if self.meter and (
+            inverter.invert_grid or inverter.grid_w or (entities and entities.grid_w)
+        ):
             raise ValueError("with a [meter] table, grid_w and invert_grid belong under it.")
         if not self.grid_device.reads_grid:
-            raise ValueError(
-                f"[{self.grid_device.ROLE}] grid_w is missing: nothing reads the grid."
-            )
+            raise ValueError(self._why_no_grid())
         on_mqtt = [f"[{d.ROLE}]" for d in self.devices if d.via == "mqtt" and not d.broker]
         on_mqtt += self.mqtt_is_for
         if on_mqtt and not self.mqtt:
             raise ValueError(f"[mqtt] is missing: {on_mqtt[0]} needs a broker.")
         return self
+
+    def _why_no_grid(self) -> str:
+        if key := self.grid_device.route.grid_key:
+            or_meter = "" if self.meter else " Give it, or add a [meter] table."
+            return f"{key} is missing: nothing reads the grid.{or_meter}"
+        if self.meter:
+            return f"[meter] profile {self.meter.name!r} has no grid_w: nothing reads the grid."
+        return (
+            f"{self.inverter.name} gives no grid power, so it needs a meter: add a [meter] table."
+        )
 
     @model_validator(mode="after")
     def _keeps_pace(self) -> Self:
@@ -155,14 +167,17 @@ class Site(ControlSettings):
     def pace(self) -> Pace:
         loop, profile = self.loop, self.inverter.device_profile.pace
         least_usual_s = _RATIONED_POLL_S if self.inverter.rationed else 0.0
-        poll_s = loop.poll_s or max(self._profile_poll_s, least_usual_s)
+        # Commanding a battery faster than it is reported makes the loop hunt.
+        relay_s = self.inverter.route.relay_s
+        poll_s = loop.poll_s or max(self._profile_poll_s, least_usual_s, min(relay_s, _MOST_POLL_S))
+        response_s = profile.response_s + relay_s
         return Pace(
             poll_s=poll_s,
             plan_s=loop.plan_s,
             stale_s=loop.stale_s or max(_LEAST_STALE_S, 1.5 * poll_s),
             max_meter_lag_s=loop.max_meter_lag_s,
             dead_band_w=profile.dead_band_w if loop.dead_band_w is None else loop.dead_band_w,
-            response_s=profile.response_s if loop.response_s is None else loop.response_s,
+            response_s=response_s if loop.response_s is None else loop.response_s,
             wake_s=profile.wake_s,
         )
 

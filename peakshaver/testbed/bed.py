@@ -20,6 +20,7 @@ from drivers.feeds.poller import FeedPoller
 from drivers.modbus.link import Endpoint, Link
 from drivers.state.store import SqliteStore
 from drivers.systemd import Systemd
+from drivers.transports.home_assistant import USUAL_TIMEOUT_S
 from peakshaver.service.assembly import assembled
 from peakshaver.settings.site import Site
 from peakshaver.testbed.direct import DirectLink
@@ -188,12 +189,13 @@ class Testbed:
             emulator.period_s = device.report_every_s
         if via == "mqtt":
             return {"prefix": emulator.prefix}
-        if via == "p1" or via == "http":
+        if via == "p1" or via == "http" or via == "home-assistant":
             served = await put_on_the_wire(emulator, self._stack, serial=bool(device.serial_port))
             self.clock.publishers = [*self.clock.publishers, served.publish_due]
             if via == "p1":
                 return {**served.keys}
-            timeout_s = device.timeout_s or required(device.device_profile.http).timeout_s
+            http = device.device_profile.http
+            timeout_s = device.timeout_s or (http.timeout_s if http else USUAL_TIMEOUT_S)
             emulator.faults.on_unanswered = partial(self.clock.advance, timeout_s)
             return {**served.keys, "timeout_s": self._timeout_s}
         timeout_s = device.timeout_s or required(device.device_profile.modbus).timeout_s

@@ -26,7 +26,7 @@ _ON_MQTT = (
     ("malformed messages", "malformed_payloads", True),
 )
 _ON_A_STREAM = (*_ON_MODBUS[:2], _ON_MQTT[-1])
-_BY_TRANSPORT = {"mqtt": _ON_MQTT, "p1": _ON_A_STREAM, "http": _ON_A_STREAM}
+_BY_TRANSPORT = {"mqtt": _ON_MQTT} | dict.fromkeys(("p1", "http", "home-assistant"), _ON_A_STREAM)
 _CUTS_OFF = {"link_dropped", "silent", "late_replies", "exception_code"}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack, closing
 from typing import NamedTuple
 
+from sim_plant.emulators.home_assistant import TOKEN, MeterEntities
 from sim_plant.emulators.http_device import HttpDevice
 from sim_plant.emulators.loopback import LOOPBACK
 from sim_plant.emulators.p1_meters import TelegramMeter
@@ -18,13 +19,22 @@ class OnTheWire(NamedTuple):
 
 
 async def put_on_the_wire(
-    device: HttpDevice | TelegramMeter, stack: AsyncExitStack, port: int = 0, *, serial: bool
+    device: HttpDevice | TelegramMeter | MeterEntities,
+    stack: AsyncExitStack,
+    port: int = 0,
+    *,
+    serial: bool,
 ) -> OnTheWire:
     if isinstance(device, HttpDevice):
         from sim_plant.emulators.http_server import serve_http
 
         port = await stack.enter_async_context(serve_http(device, port))
         return OnTheWire({"host": LOOPBACK, "port": port, **device.login})
+    if isinstance(device, MeterEntities):
+        from sim_plant.emulators.home_assistant_server import serve_home_assistant
+
+        port = await stack.enter_async_context(serve_home_assistant(device, port))
+        return OnTheWire({"host": LOOPBACK, "port": port, "token": TOKEN}, device.publish_due)
     if serial:
         cable = stack.enter_context(closing(P1Cable(device)))
         return OnTheWire({"serial_port": cable.path}, cable.publish_due)

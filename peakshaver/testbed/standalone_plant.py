@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from datetime import tzinfo
+from typing import Any
 
 import structlog
 
@@ -13,15 +14,13 @@ from controller.model.local_time import format_instant
 from drivers.device_settings import Transport
 from peakshaver.service.jobs import on_stop_signal
 from peakshaver.settings.plant import PlantSettings
+from peakshaver.testbed.emulators import stand_in_tables
 from peakshaver.testbed.serving import put_on_the_wire
 from sim_plant.batteries.bucket import Bucket
 from sim_plant.clocks import sped_up
 from sim_plant.emulators.broker import EmbeddedBroker
-from sim_plant.emulators.catalogue import (
-    METERS_BY_TRANSPORT,
-    MODBUS_INVERTERS,
-    MQTT_INVERTERS,
-)
+from sim_plant.emulators.catalogue import INVERTERS_BY_TRANSPORT, METERS_BY_TRANSPORT
+from sim_plant.emulators.home_assistant import MeterEntities
 from sim_plant.emulators.http_device import HttpDevice
 from sim_plant.emulators.modbus_server import LOOPBACK, ModbusDevice, serve, serve_on_pty
 from sim_plant.emulators.mqtt_bridge import MqttBridge
@@ -31,6 +30,7 @@ from sim_plant.plant import Delays, House, Plant
 
 _TICK_S = 0.25
 _TICKS_PER_REPORT = 40
+_SECRETS = ("token", "password")
 
 log = structlog.get_logger()
 
@@ -90,15 +90,14 @@ class _Served:
     def __init__(self, settings: PlantSettings, stack: AsyncExitStack) -> None:
         self._settings = settings
         self._stack = stack
-        self._tables: dict[str, dict[str, str | int]] = {}
+        self._tables: dict[str, dict[str, Any]] = {}
         self._broker_port = settings.broker_port
         self._publishers: list[Callable[[], None]] = []
 
     async def start(self, plant: Plant) -> None:
         settings = self._settings
         transport = settings.inverter_transport
-        inverters = MQTT_INVERTERS if transport == "mqtt" else MODBUS_INVERTERS
-        inverter = inverters[settings.profile](plant, settings.speed)
+        inverter = INVERTERS_BY_TRANSPORT[transport][settings.profile](plant, settings.speed)
         # One profile discovers every kind of SunSpec inverter.
         profile = "sunspec" if settings.profile.startswith("sunspec") else settings.profile
         await self._serve("inverter", profile, inverter, transport, settings.port)
@@ -115,41 +114,55 @@ class _Served:
 
     def site_lines(self) -> str:
         return "\n".join(
-            f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+            f"[{name}]\n" + "".join(f"{key} = {_as_toml(value)}\n" for key, value in keys.items())
             for name, keys in self._tables.items()
         )
 
     def inverter_address(self) -> dict[str, str | int]:
-        inverter = self._tables["inverter"]
+        inverter = {k: v for k, v in self._tables["inverter"].items() if k not in _SECRETS}
         return inverter | self._tables["mqtt"] if inverter["transport"] == "mqtt" else inverter
 
     async def _serve(
         self,
         table: str,
         profile: str,
-        device: ModbusDevice | MqttDevice | HttpDevice | TelegramMeter,
+        device: ModbusDevice | MqttDevice | HttpDevice | TelegramMeter | MeterEntities,
         transport: Transport,
         port: int,
     ) -> None:
         enter = self._stack.enter_async_context
-        keys = self._tables[table] = {"profile": profile, "transport": transport}
+        keys: dict[str, Any] = {"profile": profile, "transport": transport}
+        self._tables[table] = keys
         if isinstance(device, MqttDevice):
             self._broker_port = self._broker_port or (await enter(EmbeddedBroker(port))).port
             bridge = await enter(MqttBridge(self._broker_port, device))
             self._publishers.append(bridge.publish_due)
             keys["prefix"] = device.prefix
             return
-        if isinstance(device, HttpDevice | TelegramMeter):
+        if isinstance(device, HttpDevice | TelegramMeter | MeterEntities):
             serial = self._settings.transport == "rtu"
             served = await put_on_the_wire(device, self._stack, port, serial=serial)
             self._publishers.append(served.publish_due)
             keys |= served.keys
+            if isinstance(device, MeterEntities):
+                keys["report_s"] = device.period_s
+                reads_grid = table == "meter" or not self._settings.meter
+                for name, inner in stand_in_tables(table, reads_grid=reads_grid).items():
+                    self._tables[f"{table}.{name}"] = inner
             return
         if transport == "tcp" or transport == "rtu-over-tcp":
             keys |= {"host": LOOPBACK, "port": await enter(serve(device, port, transport))}
         else:
             keys["serial_port"] = await enter(serve_on_pty(device))
         keys["unit_id"] = device.units[0]
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(part)}" for key, part in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value)
 
 
 def _report(plant: Plant, steered: bool, zone: tzinfo) -> None:

@@ -2,8 +2,8 @@
 
 import asyncio
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 
 from aiohttp import web
 
@@ -11,10 +11,9 @@ from sim_plant.emulators.http_device import HttpDevice, HttpRequest
 from sim_plant.emulators.loopback import reserve_port
 
 
-@asynccontextmanager
-async def serve_http(
+def serve_http(
     device: HttpDevice, port: int = 0, tls: ssl.SSLContext | None = None
-) -> AsyncIterator[int]:
+) -> AbstractAsyncContextManager[int]:
     """Yields the port, which is a free one if 0 was asked for."""
 
     async def handle(request: web.BaseRequest) -> web.Response:
@@ -29,6 +28,15 @@ async def serve_http(
         body = answer.body[: len(answer.body) // 2] if faults.malformed_payloads else answer.body
         return web.Response(status=answer.status, body=body, headers=answer.headers)
 
+    return serve_requests(handle, port, tls)
+
+
+@asynccontextmanager
+async def serve_requests(
+    handle: Callable[[web.BaseRequest], Awaitable[web.StreamResponse]],
+    port: int,
+    tls: ssl.SSLContext | None,
+) -> AsyncIterator[int]:
     server = web.Server(handle, access_log=None, handler_cancellation=True)
     runner = web.ServerRunner(server, shutdown_timeout=0.1)
     with reserve_port(port) as listener:

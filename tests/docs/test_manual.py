@@ -30,8 +30,9 @@ def keys_of(table):
 
 def test_each_device_has_its_set_up_and_what_is_confirmed_and_deduced():
     text = " ".join((page("devices.md") + page("meters.md")).split())
-    profiles = [inverter_profile(name) for name in built_in("inverter") if name != "mqtt"]
-    profiles += [meter_profile(name) for name in built_in("meter") if name != "mqtt"]
+    generic = ("mqtt", "home-assistant")
+    profiles = [inverter_profile(name) for name in built_in("inverter") if name not in generic]
+    profiles += [meter_profile(name) for name in built_in("meter") if name not in generic]
     sentences = [s for each in profiles for s in (*each.setup, *each.confirmed, *each.deduced)]
     assert [sentence for sentence in sentences if sentence not in text] == []
 

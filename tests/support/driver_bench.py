@@ -37,8 +37,10 @@ class Bench:
 
 
 @asynccontextmanager
-async def on_the_bench(rig):
+async def on_the_bench(rig, changed=lambda site: site):
+    """`changed` may alter the site after the emulators have been given their addresses."""
     async with rig.bed as bed:
+        bed.site = changed(bed.site)
         with bed.open_store() as store:
             async with bed.connections() as connections:
                 devices = build_devices(bed.site, connections, store, rig.clock)

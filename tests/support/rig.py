@@ -14,6 +14,7 @@ from peakshaver.service.planning_inputs import load_planning_inputs
 from peakshaver.service.wiring import Devices, build_service
 from peakshaver.settings.site import Site
 from peakshaver.testbed.bed import BedClock, Testbed
+from peakshaver.testbed.emulators import stand_in_tables
 from sim_plant.batteries.bucket import Bucket
 from sim_plant.installation import IDEAL
 from sim_plant.minute_means import MinuteMeans
@@ -27,6 +28,17 @@ GENERIC_MQTT = {
 }
 
 
+_LOGINS = {
+    "sessy": {"username": "anyone", "password": "any"},
+    "sonnen": {"token": "any"},
+    "home-assistant": {
+        "token": "any",
+        "report_s": 1,
+        **stand_in_tables("inverter", reads_grid=True, storage="unknown"),
+    },
+}
+
+
 def inverter_table(profile="sunspec", **keys):
     """With the owner's consent given and the budget lifted."""
     table = {"profile": profile, "accept_no_watchdog": True, "treat_unknown_storage_as_ram": True}
@@ -35,20 +47,21 @@ def inverter_table(profile="sunspec", **keys):
         table |= GENERIC_MQTT if profile == "mqtt" else {"prefix": "portal"}
     else:
         table |= {"serial_port": "/nowhere"} if transport == "rtu" else {"host": "127.0.0.1"}
-    return table | keys
+    return table | _LOGINS.get(profile, {}) | keys
 
 
 def default_table(profile, **keys):
     """With consent only where nothing runs without it."""
-    table = {"profile": profile, "host": "127.0.0.1"}
+    table = {"profile": profile, "host": "127.0.0.1", **_LOGINS.get(profile, {})}
     return table | {"accept_no_watchdog": InverterSettings(**table).needs_consent} | keys
 
 
 def meter_for(inverter):
     """The [meter] table that an inverter needs if it does not read the grid."""
     name = inverter["profile"]
-    modbus = name in built_in("inverter") and inverter_profile(name).modbus
-    if not modbus or modbus.sunspec or modbus.readings.grid_w:
+    profile = inverter_profile(name) if name in built_in("inverter") else None
+    modbus, http = (profile.modbus, profile.http) if profile else (None, None)
+    if http.grid_w if http else not modbus or modbus.sunspec or modbus.readings.grid_w:
         return {}
     return {"meter": {"profile": "eastron-sdm630", "host": "127.0.0.1", "port": 503}}
 

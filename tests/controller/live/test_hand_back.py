@@ -13,11 +13,11 @@ from drivers.state.hand_back import COPIES
 from peakshaver.service.hand_back import Release, release_over
 from peakshaver.testbed.bed import Testbed
 from tests.support.paths import ROOT
-from tests.support.profiles import ON_MODBUS, some_slow
+from tests.support.profiles import POLLED, some_slow
 from tests.support.rig import Rig, ScriptedHouse, inverter_table
 
 DATABASE = "peakshaver.sqlite3"
-MODBUS = some_slow(ON_MODBUS)
+INVERTERS = some_slow(POLLED)
 # Below half charge the strategy buys from the grid, and it shaves the peak in between.
 HOUSE = ScriptedHouse(lambda second: (3000.0 if second // 40 % 2 else 300.0) + second % 7)
 
@@ -41,11 +41,12 @@ async def killed(rig, *, after_s=130, at_write=None, counting_from_s=0):
             rig.bed.service.stop()
 
     def counted(*request):
-        write(*request)
+        answer = write(*request)
         if rig.clock.monotonic() >= counting_from_s:
             writes.append(request)
         if len(writes) == at_write:
             die()
+        return answer
 
     device.write = counted
     if not counting_from_s:
@@ -93,7 +94,7 @@ def spoil(path, rng):
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 14))]
 )
-@pytest.mark.parametrize("profile", MODBUS)
+@pytest.mark.parametrize("profile", INVERTERS)
 async def test_killed_at_any_point_with_any_state_damaged(tmp_path, profile, seed):
     rng, rig = random.Random(f"{profile} {seed}"), rig_for(tmp_path / "state", profile)
     owners = rig.device.settings()
@@ -125,7 +126,7 @@ def is_forced(rig):
     return abs(rig.plant.state().grid_w) > 60
 
 
-@pytest.mark.parametrize("profile", MODBUS)
+@pytest.mark.parametrize("profile", INVERTERS)
 async def test_with_both_records_lost_the_registers_show_the_command(tmp_path, profile):
     rig = rig_for(tmp_path / "state", profile)
     await killed(rig, after_s=30)

@@ -13,6 +13,8 @@ def meter_table(profile, **keys):
         return {"profile": profile, "prefix": "any", "report_s": 1, **keys}
     if meter_profile(profile).p1:
         return {"profile": profile, "host": "127.0.0.1", "port": 1, "report_s": 1, **keys}
+    if profile == "home-assistant":
+        keys |= {"token": "any", "report_s": 1, "entities": {"grid_w": "sensor.any"}}
     if profile == "homewizard-p1-v2":
         keys["token"] = "any"
     place = {"serial_port": "/nowhere"} if keys.get("transport") == "rtu" else {"host": "127.0.0.1"}

@@ -24,6 +24,7 @@ async def test_readings_have_our_signs_and_units(tmp_path, profile, load_w, batt
     rig = rig_for(tmp_path, profile, load_w, soc=0.62, battery=battery, sockets=True)
     async with on_the_bench(rig) as bench:
         readings = await bench.read()
+        readings = readings._replace(grid_w=await bench.grid(readings))
     values = [reading.value for reading in readings[:4]]
     assert values == pytest.approx([grid_w, battery_w, 0.62, 800])
 

@@ -135,3 +135,27 @@ def test_replay_estimates_a_profiles_writes_and_score(tmp_path):
     assert device["unlimited"]["writes_per_day"] > 2 * 48  # each peak begins and ends
     assert device["ideal"]["m1"] == 0
     assert device["unlimited"]["scores"]["m1"] < device["on_budget"]["scores"]["m1"]
+
+
+def test_init_says_that_a_marstek_needs_a_meter(tmp_path):
+    flags = ["--profile", "marstek-venus", "--host", "127.0.0.1", *BATTERY]
+    assert "needs a meter: name one with --meter" in refusal("init", tmp_path / "site.toml", *flags)
+
+
+@pytest.mark.slow
+def test_init_takes_the_login_of_an_http_inverter(tmp_path):
+    site_file, meter = (
+        tmp_path / "site.toml",
+        ["--meter", "homewizard-p1", "--meter-host", "127.0.0.1"],
+    )
+    flags = ["--profile", "sessy", "--host", "127.0.0.1", "--secret-file", "/pw", *meter, *BATTERY]
+    assert "--username is missing" in refusal("init", site_file, *flags)
+    assert peakshaver("init", site_file, *flags, "--username", "ABCD").returncode == 0
+    inverter = read_site(site_file).inverter
+    assert (inverter.username, inverter.password_file) == ("ABCD", "/pw")
+
+
+@pytest.mark.slow
+def test_seed_takes_either_a_file_or_home_assistant():
+    assert "FILE is missing" in refusal("seed", "site.toml")
+    assert "takes no file" in refusal("seed", "site.toml", "house.csv", "--from-home-assistant")

@@ -12,7 +12,8 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
 
 from sim_plant.emulators.broker import EmbeddedBroker
 from sim_plant.emulators.mqtt_bridge import MqttBridge
-from tests.support.command import COMMAND, refusal
+from tests.support.command import COMMAND, json_of, refusal
+from tests.support.site_file import write_site
 
 
 @asynccontextmanager
@@ -112,7 +113,7 @@ async def test_an_mqtt_inverter_on_the_users_own_broker():
         ("--profile solar-edge", "Did you mean 'solaredge'?"),
         ("--meter x", "--meter: unknown meter 'x'. Choose from sunspec,"),
         ("--profile sma --transport mqtt", "--transport: sma does not speak mqtt"),
-        ("--transport udp", "--transport should be 'tcp', 'rtu', 'rtu-over-tcp' or 'mqtt'"),
+        ("--transport udp", "--transport should be 'tcp', 'rtu', 'rtu-over-tcp', 'mqtt', 'http'"),
         ("--broker-port 1883", "--broker-port: no device here speaks MQTT"),
         ("--meter sunspec --port 65535", "--port: the meter takes the next port"),
         ("--flicker-w -1", "--flicker-w should be"),
@@ -138,3 +139,22 @@ def test_without_the_built_in_broker_it_offers_your_own():
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2
     assert "--broker-port" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--profile home-assistant",
+        "--profile sessy --meter home-assistant",
+        "--profile sonnen",
+        "--profile home-assistant --meter eastron-sdm630",
+    ],
+)
+async def test_its_lines_make_a_site_that_check_can_read(tmp_path, flags):
+    async with plant(f"{flags} --soc 0.62") as (_, tables):
+        tables["inverter"]["accept_no_watchdog"] = True
+        values = {"timezone": "UTC", "battery": {"capacity_kwh": 8, "power_kw": 4}, **tables}
+        site_file = write_site(tmp_path / "site.toml", values)
+        checked = await asyncio.to_thread(json_of, "check", site_file, "--seconds", 0)
+    assert checked["readings"]["soc"] == pytest.approx(0.62, abs=0.01)

@@ -15,7 +15,7 @@ from peakshaver.testbed.faults import faults_of
 from peakshaver.testbed.houses import HOUSES, run_house
 from tests.support.brokers import broker  # noqa: F401
 from tests.support.command import json_of, peakshaver, refusal
-from tests.support.profiles import ON_MODBUS, some_slow
+from tests.support.profiles import POLLED, some_slow
 from tests.support.rig import default_table, inverter_table, site_values
 from tests.support.site_file import write_site
 
@@ -35,8 +35,8 @@ async def problems(site, only="", on=None):
     return {outcome.fault: outcome.problems for outcome in outcomes if outcome.problems}
 
 
-@pytest.mark.parametrize("profile", some_slow(ON_MODBUS))
-async def test_every_fault_on_every_modbus_inverter(profile):
+@pytest.mark.parametrize("profile", some_slow(POLLED))
+async def test_every_fault_on_every_polled_inverter(profile):
     assert await problems(site_with(inverter_table(profile))) == {}
 
 
@@ -50,6 +50,7 @@ async def test_every_fault_on_every_modbus_inverter(profile):
         "goodwe-et",
         "sigenergy",
         *some_slow(["solis-older", "sofar-hyd", "alpha-ess", "marstek-venus", "marstek-venus-v3"]),
+        *some_slow(["home-assistant", "sessy", "sonnen"]),
     ],
 )
 async def test_every_fault_on_a_budget(profile):
@@ -65,7 +66,7 @@ async def house_problems(site):
     "profile",
     [
         name if name in ("sma", "huawei-sun2000") else pytest.param(name, marks=pytest.mark.slow)
-        for name in ON_MODBUS
+        for name in POLLED
     ],
 )
 async def test_every_awkward_house(profile):

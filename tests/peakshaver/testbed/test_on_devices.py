@@ -19,7 +19,7 @@ from peakshaver.studies.period import sliced
 from peakshaver.studies.scores import score
 from peakshaver.testbed.live_run import run_live
 from tests.support.command import json_of, peakshaver
-from tests.support.profiles import ON_MODBUS
+from tests.support.profiles import POLLED
 from tests.support.rig import default_table, meter_for
 from tests.support.tariffs import Days, meter_file, tariff_file
 
@@ -31,7 +31,7 @@ ALIKE = ("deye-hv", "foxess-h1", "foxess-h1-g2", "foxess-h3-smart", "marstek-ven
 def profiles(but=()):
     return [
         name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
-        for name in ON_MODBUS
+        for name in POLLED
         if name not in but
     ]
 

@@ -1,0 +1,1 @@
+"""Home Assistant's entities as a meter or an inverter, over its WebSocket API."""

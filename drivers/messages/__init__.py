@@ -1,0 +1,1 @@
+"""Inverters that are sent messages for each mode: over MQTT, HTTP or Home Assistant."""
