@@ -11,6 +11,7 @@ from sim_plant.batteries.bucket import Bucket
 from sim_plant.installation import IDEAL, Installation
 from sim_plant.operating_mode import OWN_CONTROL, OperatingMode, Rule, mode_of, own_control
 from sim_plant.power_flow import Flow, PowerFlow, SteadyInterval
+from sim_plant.wiring import Wiring
 
 __all__ = ["Delays", "House", "Listener", "Plant", "Rule", "State", "own_control"]
 
@@ -47,6 +48,13 @@ class State(NamedTuple):
     soc: float
 
 
+class WiredState(State):
+    """Of a plant that has a wiring. It unpacks like any other."""
+
+    phases_w: tuple[float, ...] = ()
+    """The meter's power on L1 to L3."""
+
+
 class Plant:
     """Catches up with its clock whenever it is read or steered.
 
@@ -69,6 +77,7 @@ class Plant:
         self.now = now
         self.delays = delays
         self.listener = listener
+        self.wiring: Wiring | None = None
         self.imported_wh = self.exported_wh = self.harvested_wh = 0.0
         self.crossed_wh = 0.0
         """From one battery to the other, either way."""
@@ -165,9 +174,12 @@ class Plant:
         if time_s == self._cached_s and soc == self._cached_state.soc:
             return self._cached_state
         flow = self._recent_flows[-1]
-        grid_w = self._metered_w(max(time_s - self.delays.meter_lag_s, self._started_s))
+        grid_w, phases_w = self._metered_w(max(time_s - self.delays.meter_lag_s, self._started_s))
         pv_w = min(self._house_at(time_s)[1], flow.pv_limit_w)
         state = State(grid_w + self._flicker(), flow.battery_w - flow.standby_w, pv_w, soc)
+        if phases_w:
+            state = WiredState(*state)
+            state.phases_w = phases_w
         if self._steady_until:  # any other house may change while the clock stands still
             self._cached_s, self._cached_state = time_s, state
         return state
@@ -199,14 +211,17 @@ class Plant:
         start_s, end_s, load_w, pv_w = self._steady
         return (load_w, pv_w) if start_s <= instant_s < end_s else self._house.at(instant_s)
 
-    def _metered_w(self, seen_s: float) -> float:
+    def _metered_w(self, seen_s: float) -> tuple[float, tuple[float, ...]]:
+        """The total, and each phase."""
         for flow in self._recent_flows:
             if flow.end_s >= seen_s:
                 break
         if flow.off_grid:
-            return 0.0
+            return 0.0, ()
         load_w, pv_w = self._house_at(seen_s)
-        return load_w - min(pv_w, flow.pv_limit_w) + flow.battery_w + flow.other_w
+        pv_w, wiring = min(pv_w, flow.pv_limit_w), self.wiring
+        phases_w = wiring.phases_w(load_w + flow.other_w, pv_w, flow.battery_w) if wiring else ()
+        return load_w - pv_w + flow.battery_w + flow.other_w, phases_w
 
     def _flicker(self) -> float:
         if self._flicker_w and self._flickered_s != self._time_s // 1:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from controller.errors import DeviceError
 from controller.model.modes import Capabilities, Command
-from controller.model.readings import Reading, Readings
+from controller.model.readings import PhaseCurrent, Reading, Readings
 from controller.ports import Clock, Note
 from drivers.context import DriverContext
 from drivers.interval_timer import IntervalTimer
@@ -25,7 +25,9 @@ class ProfiledMeter:
 
     async def read_grid(self) -> Reading | None:
         (grid_w,) = await self._registers.sums([self._registers.profile.readings.grid_w])
-        return None if grid_w is None else Reading(grid_w, self._clock.monotonic())
+        if grid_w is None:
+            return None
+        return Reading(grid_w, self._clock.monotonic(), phases=await _phases(self._registers))
 
 
 class ProfiledInverter:
@@ -77,7 +79,10 @@ class ProfiledInverter:
             percent = _weighted_sum(percent, second_percent, weight=0.5)
         soc = None if percent is None else percent / 100
         now_s = self._context.clock.monotonic()
-        return Readings.of(now_s, grid_w, battery_w, soc, pv_w, self._floor_soc, self._owners_cap_w)
+        seen = Readings.of(now_s, grid_w, battery_w, soc, pv_w, self._floor_soc, self._owners_cap_w)
+        if seen.grid_w and self._registers.profile.phases:
+            return seen._replace(grid_w=seen.grid_w._replace(phases=await _phases(self._registers)))
+        return seen
 
     async def nameplate(self) -> Nameplate:
         cap = [self._written_cap] if self._written_cap else self._sums.discharge_cap_w
@@ -133,6 +138,15 @@ class ProfiledInverter:
             saved = self._sequencer.saved.get(self._written_cap)
             return None if saved is None else float(saved)
         return self._discharge_cap_w
+
+
+async def _phases(registers: Registers) -> tuple[PhaseCurrent | None, ...]:
+    """A device that refuses these registers still gives its total."""
+    wanted = [
+        terms for each in registers.profile.phases for terms in (each.current_a, each.power_w)
+    ]
+    values = await registers.sums([], wanted) if wanted else []
+    return tuple(map(PhaseCurrent.of, values[::2], values[1::2]))
 
 
 def _weighted_sum(first: float | None, second: float | None, *, weight: float) -> float | None:

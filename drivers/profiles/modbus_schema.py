@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -120,6 +120,13 @@ class ReadingSums(TomlTable):
         return self
 
 
+class PhaseSums(TomlTable):
+    """The current gives the size, and the power the direction."""
+
+    current_a: list[str] = Field(min_length=1)
+    power_w: list[str] = Field(default_factory=list)
+
+
 class SunSpec(TomlTable):
     meter_unit_id: int | None = Field(None, ge=0, le=255)
     step_w: float = Field(0.0, ge=0)
@@ -144,6 +151,7 @@ class Modbus(TomlTable):
     sunspec: SunSpec | None = None
     points: dict[str, Point] = Field(default_factory=dict)
     readings: ReadingSums = ReadingSums()
+    phases: list[PhaseSums] = Field(default_factory=list, max_length=3)
     control: ControlSteps | None = None
     older_control: ControlSteps | None = None
 
@@ -212,7 +220,7 @@ class Modbus(TomlTable):
         return [self.points[name].storage for step in steps for name in step]
 
     def _names_used(self) -> Iterator[str]:
-        for _, terms in self.readings:
+        for _, terms in chain(self.readings, *self.phases):
             yield from (term.removeprefix("-") for term in terms)
         yield from (bit.point for point in self.points.values() if (bit := point.negative_when))
         yield from (rule.point for point in self.points.values() if (rule := point.fallback_if))

@@ -1,9 +1,10 @@
 """The SunSpec models that are only read."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from controller.model.battery import Battery
+from sim_plant.emulators.phases import amperes, phases_w
 from sim_plant.emulators.registers import F32, U32
 from sim_plant.emulators.sunspec_map import Model, scale_for
 from sim_plant.plant import State
@@ -87,12 +88,32 @@ def meter_model(*, floats: bool = False, import_sign: int = 1) -> Model:
     """Model 203 or 213."""
     if floats:
         model = Model(213, 124, zero=[124, 125], floats=range(2, 124, 2))
-        model.show = lambda state: model.put(28, F32, import_sign * state.grid_w)
     else:
         counters = [offset for offset in range(38, 107) if offset not in _METER_SCALES]
         model = Model(203, 105, signed=[*range(2, 38), *_METER_SCALES], zero=counters)
-        model.show = lambda state: model.set_scaled(18, 22, import_sign * state.grid_w)
+
+    def show(state: State) -> None:
+        powers_w = [import_sign * power_w for power_w in (state.grid_w, *phases_w(state))]
+        currents_a = [amperes(power_w) for power_w in powers_w[1:]]
+        if floats:
+            for offset, value in zip((4, 6, 8, 28, 30, 32, 34), currents_a + powers_w, strict=True):
+                model.put(offset, F32, value)
+        else:
+            _set_together(model, (3, 4, 5), 6, [100 * each for each in currents_a], finer=2)
+            _set_together(model, (18, 19, 20, 21), 22, powers_w)
+
+    model.show = show
     return model
+
+
+def _set_together(
+    model: Model, offsets: Sequence[int], scale_at: int, values: Sequence[float], finer: int = 0
+) -> None:
+    """Under one scale factor. The values are in units of ten to the minus `finer`."""
+    exponent = scale_for(*values)
+    model.set(scale_at, exponent - finer)
+    for offset, value in zip(offsets, values, strict=True):
+        model.set(offset, value / 10**exponent)
 
 
 def ac_model(output_w: Power) -> Model:

@@ -26,7 +26,8 @@ _DUSK_W = 100.0  # if PV was below this when its reading vanished, the inputs ar
 class _DeviceMap:
     models: list[FoundModel]
     control: ControlModel
-    signals: list[layout.Signal]  # grid, battery, SOC in percent, PV
+    grid: GridPoint | None
+    signals: list[layout.Signal]  # battery, SOC in percent, PV
     blocks: list[range]
 
 
@@ -68,7 +69,7 @@ class SunSpecInverter:
         except DeviceError:
             self._map = None  # a restart or an update can move the map
             raise
-        grid_w, battery_w, percent, pv_w = (signal.value(words) for signal in device_map.signals)
+        battery_w, percent, pv_w = (signal.value(words) for signal in device_map.signals)
         if pv_w is not None:
             self._sun_was_up = pv_w > _DUSK_W
         elif self._sun_was_up and not isinstance(device_map.control, Model124):
@@ -80,8 +81,11 @@ class SunSpecInverter:
         if isinstance(device_map.control, Model124):
             floor_soc = device_map.control.floor_soc(self._saved if self._commanded else {})
         now_s = self._context.clock.monotonic()
-        readings = Readings.of(now_s, grid_w, battery_w, soc, pv_w, floor_soc)
-        return readings._replace(grid_w=await self._meter.read_grid()) if self._meter else readings
+        readings = Readings.of(now_s, None, battery_w, soc, pv_w, floor_soc)
+        if self._meter:
+            return readings._replace(grid_w=await self._meter.read_grid())
+        grid = device_map.grid
+        return readings._replace(grid_w=grid.reading(words, now_s) if grid else None)
 
     async def nameplate(self) -> Nameplate:
         device_map = await self._discovered_map()
@@ -133,11 +137,11 @@ class SunSpecInverter:
             inputs = await DcInputs.find(self._link, self._unit, model) if model else None
             point = GridPoint(models, self._unit) if self._meter_in_chain else None
             signals = [
-                layout.Signal([point.span], point.grid_w) if point else layout.NO_SIGNAL,
                 layout.find_battery(models, inputs),
                 layout.find_soc(models, control),
                 layout.find_pv(inputs),
             ]
             spans = [control.span, *(span for signal in signals for span in signal.spans)]
-            self._map = _DeviceMap(models, control, signals, merge(spans))
+            spans += [point.span] if point else []
+            self._map = _DeviceMap(models, control, point, signals, merge(spans))
         return self._map

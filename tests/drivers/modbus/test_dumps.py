@@ -44,7 +44,7 @@ class Image:
 
 class Served:
     def __init__(self, site, connections, clock):
-        self.site, self.link = site, connections.modbus(site.inverter)
+        self.site, self.link = site, connections.modbus(site.inverter, site.inverter.route.endpoint)
         self.devices = build_devices(site, connections, NullStore(), clock)
         self.sensors = build_sensors(site, self.devices, clock)
 
@@ -142,7 +142,11 @@ async def test_the_700_series(served):
 async def test_sdm630(served):
     further = {f"at_{address}": at(address, "f32") for address in (0, 12, 14, 16, 70, 72, 74)}
     async with served("eastron_sdm630", meter="eastron-sdm630") as device:
-        assert (await device.devices.meter.read_grid()).value == pytest.approx(1820.892, abs=1e-3)
+        reading = await device.devices.meter.read_grid()
+        assert reading.value == pytest.approx(1820.892, abs=1e-3)
+        # The image's own VA over its V: 818.6 / 234.6, 733.0 / 234.4 and 949.8 / 235.8.
+        currents_a = [each.amperes for each in reading.phases]
+        assert currents_a == pytest.approx([3.49, 3.13, 4.03], abs=0.02)
         assert await device.points(device="meter", **further) == pytest.approx(
             [234.636, 535.124, 550.213, 735.555, 49.9, 8.608, 0], abs=1e-3
         )

@@ -64,6 +64,11 @@ async def test_any_meter_pairs_with_any_inverter(tmp_path, inverter, meter):
         ("shelly-pro-3em-http", [-10, -6, -4], True),
         ("shelly-pro-3em-mono-http", [-10, -6, -4], True),
         ("shelly-pro-em-http", [-20], True),
+        ("eastron-sdm120", [-20], True),
+        ("eastron-sdm630", [-10, -6, -4], True),
+        ("gavazzi-em24", [-10, -6, -4], True),
+        ("gavazzi-em340", [-10, -6, -4], True),
+        ("sunspec", [-10, -6, -4], True),
         ("ams-reader", [10, 6, 4], False),
     ],
 )
