@@ -19,7 +19,8 @@ class Decider:
         timing_doubt_s: float = 0.0,
     ) -> None:
         self._strategy = strategy
-        self.limits = limits
+        self.site_limits = self.limits = limits
+        """`limits` are in force. The live loop narrows them for the sake of a phase."""
         self._plan_s = plan_s
         self.tracker = Tracker(limits.poll_s, timing_doubt_s)
         self._planned_s = -math.inf

@@ -70,7 +70,8 @@ def limited_w(
     """In rising order of priority:
 
     - ramp, which spares the inverter and the local voltage;
-    - import and export limits, which protect the main fuse and the grid connection's terms;
+    - import and export limits, which keep the grid connection's terms. The live loop narrows them
+      at each poll, to keep every phase under its fuse;
     - the owner's bans on charging from the grid and on exporting from the battery;
     - the power ratings and the SOC range, which protect the battery. A battery found outside the
       range may move back towards it, and no further out.

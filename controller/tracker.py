@@ -54,6 +54,14 @@ class Tracker:
             self._add(now_s - self._polled_s, plan.into_window_s(now_s), net_w, battery_w, lag_s)
         self._polled_s, self._net_w = now_s, net_w
 
+    def raise_to(self, imported_ws: float, in_s: float) -> None:
+        """Takes the utility meter's count of this window, which sees what falls between polls.
+
+        That count is always some seconds old, so one that is lower than ours proves nothing.
+        """
+        if imported_ws > self.imported_ws:
+            self.imported_ws, self._counted_s = imported_ws, max(self._counted_s, in_s)
+
     def overshoot_ws(self, ceiling_w: float) -> float:
         """So far in this window. Time that was not seen is taken to have been at the ceiling."""
         return self.imported_ws + self._doubt_ws - ceiling_w * self._counted_s

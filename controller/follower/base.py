@@ -90,6 +90,12 @@ def usable(mode: InverterMode, seen: Situation, capabilities: Capabilities) -> b
     return traits is not None and (seen.dark or not traits.caps_pv)
 
 
+def can_force(mode: InverterMode, capabilities: Capabilities, *, dark: bool) -> bool:
+    """Whether `at_power` has a command for that direction."""
+    traits = capabilities.modes.get(mode) or capabilities.modes.get(InverterMode.TARGET)
+    return traits is not None and (dark or not traits.caps_pv)
+
+
 def overflows(net_w: float, soc: float, limits: Limits) -> bool:
     """The battery is full, and the PV alone exports past the site's limit.
 

@@ -210,7 +210,14 @@ def _own_w(limits: Limits, seen: Situation) -> float:
 @lru_cache(maxsize=1)
 def _inverters_own_limits(limits: Limits, floor_soc: float) -> Limits:
     rated_w = limits.rated_w
-    return limits._replace(min_soc=floor_soc, max_soc=1.0, charge_w=rated_w, discharge_w=rated_w)
+    return limits._replace(
+        import_w=math.inf,
+        export_w=math.inf,
+        min_soc=floor_soc,
+        max_soc=1.0,
+        charge_w=rated_w,
+        discharge_w=rated_w,
+    )
 
 
 def _with_room_for_pv_w(wanted_w: float, decider: Decider, seen: Situation) -> float:

@@ -11,6 +11,7 @@ _OPEN_FROM = 0.5  # of rated power: a cap that the plan puts higher is not worth
 _AT_THE_METER = (InverterMode.IMPORT_LIMIT, InverterMode.TARGET)
 _LEAST_FORCED = 0.05
 _LEAST_ROOM_SOC = 0.02
+_CLEAR_OF_THE_FUSE = 0.1  # of rated power, so that a small rise in the load costs no write
 
 
 def options(
@@ -34,6 +35,27 @@ def options(
             if usable(mode, seen, capabilities):
                 yield Command(mode, grid_w=math.floor(0.99 * ceiling_w / 10) * 10)
     if command := _forced(outcomes, planned_w, usual_w, seen, capabilities):
+        yield command
+    if outcomes.limits.import_w < 0 or outcomes.limits.export_w < 0:
+        yield from _for_a_phase(outcomes, seen, capabilities)
+
+
+def _for_a_phase(
+    outcomes: Outcomes, seen: Situation, capabilities: Capabilities
+) -> Iterator[Command]:
+    """One phase rules out a meter at zero, so the inverter's own control is no way out."""
+    limits = outcomes.limits
+    way = 1 if limits.import_w < 0 else -1
+    edge_w = (limits.import_w if way > 0 else -limits.export_w) - seen.net_w
+    power_w = edge_w - way * _CLEAR_OF_THE_FUSE * limits.rated_w
+    if way * edge_w >= 0 > way * power_w:
+        power_w = 0.0
+    power_w = math.copysign(_rounded_w(abs(power_w), limits.rated_w), power_w)
+    power_w = outcomes.limited_w(power_w, seen.net_w)
+    if way * power_w >= 0 and InverterMode.CAPPED in capabilities.modes:
+        caps_w = (-math.inf, power_w) if way > 0 else (power_w, math.inf)
+        yield Command(InverterMode.CAPPED, *caps_w)
+    if command := at_power(power_w, seen, capabilities):
         yield command
 
 

@@ -6,21 +6,25 @@ from collections.abc import Callable
 import structlog
 
 from controller.decider import Decider
-from controller.follower.base import Follower, Situation, usable
+from controller.follower.base import Follower, Situation, can_force, usable
 from controller.forecasts.daylight import Daylight
 from controller.limits import limited_w
 from controller.live.fallback import FALLBACK_S, CrashFallback
 from controller.live.handover import Handover
+from controller.live.metered_peaks import running_quarter
 from controller.live.monitors.monitors import DISOBEYS, Monitors
 from controller.live.monitors.seen_limits import SeenLimits
+from controller.live.phase_limit import PhaseLimit
 from controller.model.local_time import DAY_S
 from controller.model.modes import FORCED, OWN, Capabilities, Command, InverterMode, forced
 from controller.model.readings import Snapshot
+from controller.model.slots import SLOT_S
 from controller.ports import Inverter
 
 DeciderFactory = Callable[[SeenLimits, Daylight | None], Decider]
 
 _POWER_CUT = "the grid seems to have failed, so the inverter is left to its own control"
+_FOR_THE_FUSE = "keeping each phase under phase_limit_a"
 _INSIDE_SOC = 0.02
 _EASING_OFF = 0.3
 _STRIKES_WITHIN_S, _DISTRUSTED_S = 3600.0, DAY_S
@@ -36,7 +40,10 @@ class Dispatcher:
         follower: Follower,
         monitors: Monitors,
         inverter: Inverter,
+        phase_limit: PhaseLimit | None = None,
     ) -> None:
+        self._phase_limit = phase_limit
+        self._held_by_a_phase = False
         self.monitors = monitors
         self.curtailing = False
         self._follower = follower
@@ -69,7 +76,14 @@ class Dispatcher:
     @property
     def note(self) -> str:
         """Why the plan is not being followed, if that needs saying."""
-        return _POWER_CUT if self.monitors.power_cut.suspected else self._follower.note
+        if self.monitors.power_cut.suspected:
+            return _POWER_CUT
+        return _FOR_THE_FUSE if self._held_by_a_phase else self._follower.note
+
+    @property
+    def notices(self) -> list[str]:
+        of_phases = self._phase_limit.notices if self._phase_limit else []
+        return [*of_phases, *self.monitors.battery.notices]
 
     def interrupt(self) -> None:
         self.curtailing = False
@@ -86,12 +100,26 @@ class Dispatcher:
                 self.plan_afresh()
             except Exception as error:
                 self._fall_back(monotonic_s, error)
+        if self._phase_limit:
+            net_w, lag_s = self.monitors.net_w, self.monitors.net_demand.longest_lag_s
+            self._phase_limit.observe(monotonic_s, snapshot, net_w, lag_s, self.decider.site_limits)
+
+    def _narrow_the_limits(self) -> None:
+        if self._phase_limit:
+            capabilities, dark = self._inverter.capabilities, self.monitors.dark
+            self.decider.limits = self._phase_limit.narrowed(
+                self.decider.site_limits,
+                self.monitors.net_w,
+                forces_charge=can_force(InverterMode.CHARGE, capabilities, dark=dark),
+                forces_discharge=can_force(InverterMode.DISCHARGE, capabilities, dark=dark),
+            )
 
     def _fall_back(self, monotonic_s: float, error: Exception) -> None:
         if not self._has_crashed:
             log.exception("the strategy has crashed")
         self._has_crashed, self._fallback_ends_s = True, monotonic_s + FALLBACK_S
-        self.decider = Decider(CrashFallback(error), self.decider.limits)
+        self.decider = Decider(CrashFallback(error), self.decider.site_limits)
+        self._narrow_the_limits()
 
     def misbehaviour(self, monotonic_s: float, snapshot: Snapshot) -> str | None:
         """What the commands have brought to light, if anything."""
@@ -107,9 +135,12 @@ class Dispatcher:
         monitors = self.monitors
         net_w, soc, nudge_w = monitors.net_w, snapshot.soc, monitors.frozen_meter.nudge_w
         instead_w = self._working_w + nudge_w if nudge_w else None
+        if instead_w is not None and self._phase_limit:
+            self._phase_limit.make_room_for(instead_w)
         if monitors.power_cut.suspected:
             instead_w = -net_w
         poll = now_s, net_w, self._since_last_w(snapshot), soc, monitors.net_demand.lag_s, instead_w
+        self._narrow_the_limits()
         try:
             wanted_w = self.decider.decide(*poll)
         except Exception as error:
@@ -117,6 +148,8 @@ class Dispatcher:
             wanted_w = self.decider.decide(*poll)
         decider = self.decider
         self._last_battery_w = snapshot.battery_w
+        self._held_by_a_phase = bool(self._phase_limit and self._phase_limit.binds(wanted_w))
+        self._follow_the_meters_quarter(now_s, snapshot)
         if handover is None:
             return wanted_w
         capabilities = self._trusted(self._inverter.capabilities, monotonic_s)
@@ -131,7 +164,7 @@ class Dispatcher:
             dark=monitors.dark,
             writes_left=handover.budget.left if capabilities.rationed else math.inf,
             floor_soc=monitors.battery.seen.floor_soc,
-            spills_below_w=monitors.spills_below_w(snapshot, decider.limits.export_w),
+            spills_below_w=self._spills_below_w(snapshot),
             discharge_cap_w=snapshot.discharge_cap_w,
         )
         command = self._command(wanted_w, seen, capabilities)
@@ -140,12 +173,24 @@ class Dispatcher:
         await handover.command(command)
         asked_w = command.power_w(net_w, soc)
         self._expected_w = limited_w(decider.limits, asked_w, asked_w, net_w, soc)
+        if self._phase_limit:
+            self._phase_limit.commanded(monotonic_s, self._expected_w)
         if not nudge_w:
             # A derated battery gives less than it was told to.
             self._working_w = min(asked_w, snapshot.battery_w, key=abs)
         monitors.commanded(monotonic_s, snapshot, command, capabilities)
         await self._curtail(monotonic_s, handover)
         return wanted_w
+
+    def _spills_below_w(self, snapshot: Snapshot) -> float:
+        if self.decider.limits.import_w < 0:
+            return -math.inf  # a phase cannot bear the whole surplus, and the fuse comes first
+        return self.monitors.spills_below_w(snapshot, self.decider.site_limits.export_w)
+
+    def _follow_the_meters_quarter(self, now_s: float, snapshot: Snapshot) -> None:
+        plan, spent = self.decider.plan, snapshot.demand and running_quarter(now_s, snapshot.demand)
+        if plan and spent and plan.window_s == SLOT_S and not plan.window_start_s % SLOT_S:
+            self.decider.tracker.raise_to(*spent)
 
     def _since_last_w(self, snapshot: Snapshot) -> float:
         """The battery power that goes with the last poll's demand.

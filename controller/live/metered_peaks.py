@@ -38,13 +38,11 @@ class MeteredPeaks:
 
     def take(self, now_s: float, demand: MeteredDemand) -> bool:
         """Returns whether the paid peaks may have changed."""
-        quarter, clock_s = now_s // SLOT_S, demand.clock_s
-        in_step = clock_s // SLOT_S == quarter and abs(clock_s - now_s) <= _MOST_CLOCK_ERROR_S
-        settled = clock_s % SLOT_S >= _TURNING_S and clock_s > self._metered_until_s
-        if in_step and settled and demand.quarter_ws is not None:
+        clock_s, spent = demand.clock_s, running_quarter(now_s, demand)
+        if spent and clock_s > self._metered_until_s:
             self._metered_until_s = clock_s
             for ledger in self._by_quarter:
-                ledger.restate_interval(clock_s, demand.quarter_ws)
+                ledger.restate_interval(clock_s, spent[0])
         news = (
             (clock_s - _TURNING_S) // SLOT_S,
             demand.month,
@@ -74,6 +72,15 @@ class MeteredPeaks:
                 )
             )
         return shown
+
+
+def running_quarter(now_s: float, demand: MeteredDemand) -> tuple[float, float] | None:
+    """Watt-seconds imported in the present quarter and in how many seconds, unless in doubt."""
+    clock_s = demand.clock_s
+    in_step = clock_s // SLOT_S == now_s // SLOT_S and abs(clock_s - now_s) <= _MOST_CLOCK_ERROR_S
+    if in_step and clock_s % SLOT_S >= _TURNING_S and demand.quarter_ws is not None:
+        return demand.quarter_ws, clock_s % SLOT_S
+    return None
 
 
 def _is_plain(charge: DemandCharge) -> bool:

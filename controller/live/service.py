@@ -223,7 +223,7 @@ class Service:
             inverter_mode=dispatcher.inverter_mode if mode_is_known else None,
             writes_left=handover.budget.left if handover and self._counts_writes else None,
             curtailing=dispatcher.curtailing,
-            notices=dispatcher.monitors.battery.notices,
+            notices=dispatcher.notices,
             paid_peaks=self._recorder.paid_peaks,
         )
         for observer in self.observers:

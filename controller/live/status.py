@@ -47,5 +47,5 @@ class Status(NamedTuple):
     """Today. None where no write is rationed."""
     curtailing: bool = False
     notices: Sequence[str] = ()
-    """Where the battery does less than the site file says."""
+    """Where a phase is not held, or the battery does less than the site file says."""
     paid_peaks: Sequence[ShownPeak] = ()

@@ -17,7 +17,7 @@ class P1Meter:
     def __init__(self, line: Line, report_s: float, clock: Clock) -> None:
         self._line = line
         self._clock = clock
-        self._receiver = TelegramReceiver(report_s)
+        self.receiver = TelegramReceiver(report_s)
         self._longest_silence_s = valid_for_s(report_s)
         self._open: OpenLine | None = None
         self._heard_s = 0.0
@@ -33,9 +33,9 @@ class P1Meter:
             await self._connect()
         if not self._has_waited:
             await self._wait_for_the_first()
-        if self._hung_up and not self._receiver.has_reading:
+        if self._hung_up and not self.receiver.has_reading:
             raise UnreachableError(f"{self._line} hangs up; some adapters take only one client")
-        return self._receiver.reading(str(self._line), clock.monotonic())
+        return self.receiver.reading(str(self._line), clock.monotonic())
 
     async def close(self) -> None:
         self._drop()
@@ -43,13 +43,13 @@ class P1Meter:
     async def _connect(self) -> None:
         self._open = await self._line.open()
         self._heard_s = self._clock.monotonic()
-        self._receiver.start_over()
+        self.receiver.start_over()
         asyncio.get_running_loop().add_reader(self._open.fileno(), self._receive)
 
     async def _wait_for_the_first(self) -> None:
         """So that an ordinary start does not begin with a warning."""
         self._has_waited, until_s = True, self._clock.monotonic() + _FIRST_WAIT_S
-        while self._open and not self._receiver.has_reading and self._clock.monotonic() < until_s:
+        while self._open and not self.receiver.has_reading and self._clock.monotonic() < until_s:
             await self._clock.sleep(_CHECK_EVERY_S)
             self._receive()
 
@@ -65,7 +65,7 @@ class P1Meter:
         self._hung_up = not data
         if data:
             self._heard_s = self._clock.monotonic()
-            self._receiver.feed(data, self._heard_s)
+            self.receiver.feed(data, self._heard_s)
         else:
             self._drop()
 

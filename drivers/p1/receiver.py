@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 
 from controller.errors import DeviceError
 from controller.model.readings import Reading, valid_for_s
@@ -17,6 +18,8 @@ _BINARY_FRAME = re.compile(rb"\x7e[\xa0-\xaf]")
 class TelegramReceiver:
     def __init__(self, report_s: float) -> None:
         self._report_s = report_s
+        self.listener: Callable[[bytes], None] | None = None
+        """Is given each telegram that is taken, from its / to its !."""
         self._framer = Framer()
         self._latest: Reading | None = None
         self._body = b""
@@ -35,6 +38,8 @@ class TelegramReceiver:
     def feed(self, data: bytes, now_s: float) -> None:
         bodies = self._framer.feed(data)
         if bodies:
+            if self.listener:
+                self.listener(bodies[-1])
             self._take(bodies[-1], now_s)
         elif self._framer.damaged:
             self._trouble = "sends telegrams that fail their checksum: check the cable"

@@ -1,6 +1,7 @@
 """`peakshaver check`."""
 
 import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,24 +25,31 @@ def check(
         float | None,
         typer.Option(min=0, max=3600, help="How long to watch.  [default: 8, more if slow]"),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write what the devices said, to confirm a profile."),
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """Read the devices, show their values and name likely mistakes."""
     import asyncio
 
+    from drivers.files.output_file import check_writable
     from peakshaver.cli.profiles import describe
     from peakshaver.service import risks
     from peakshaver.service.logs import configure_logging
     from peakshaver.settings.site import read_site
 
     site = read_site(site_file)
+    if report:
+        check_writable(report, [site_file])
     configure_logging()
     if not json:
         for device in site.devices:
             role = f"{device.ROLE.capitalize()} over {device.via}"
             print(describe(role, device.device_profile, site if device is site.inverter else None))
         print(f"{'grid W':>10}{'battery W':>12}{'PV W':>10}{'SOC':>8}   (+ is import, and charge)")
-    latest, findings = asyncio.run(_run(site, seconds, pulse=pulse, quiet=json))
+    latest, findings = asyncio.run(_run(site, seconds, report, pulse=pulse, quiet=json))
     ready = all(finding.level != "problem" for finding in findings)
     if json:
         keys = ("grid_w", "battery_w", "pv_w", "soc")
@@ -78,21 +86,29 @@ def check(
     raise typer.Exit(0 if ready else 1)
 
 
-async def _run(site: "Site", seconds: float | None, *, pulse: bool, quiet: bool) -> "Checked":
+async def _run(
+    site: "Site", seconds: float | None, report: Path | None, *, pulse: bool, quiet: bool
+) -> "Checked":
     from drivers.system_clock import SystemClock
     from peakshaver.commissioning.check import check_site, usual_duration_s
     from peakshaver.commissioning.findings import Finding
     from peakshaver.commissioning.pulse import pulse_site
+    from peakshaver.commissioning.report.document import write_report
+    from peakshaver.commissioning.report.transcript import Transcript
 
     clock = SystemClock()
     duration_s = usual_duration_s(site) if seconds is None else seconds
-    checked = await check_site(site, clock, duration_s, (lambda _: None) if quiet else _show)
+    transcript = Transcript(site, clock) if report else None
+    show = (lambda _: None) if quiet else _show
+    checked = await check_site(site, clock, duration_s, show, transcript)
     if pulse and any(finding.level == "problem" for finding in checked.findings):
         checked.findings.append(Finding("warning", "No pulse was sent: mend the problems first."))
     elif pulse:
         if not quiet:
             print("\nSending a test pulse. Keep the house's demand steady for a minute or two.")
-        checked.findings.extend(await pulse_site(site, clock))
+        checked.findings.extend(await pulse_site(site, clock, transcript))
+    if report and transcript:
+        checked.findings.extend(await write_report(report, site, transcript, clock))
     return checked
 
 

@@ -11,6 +11,7 @@ from drivers.state.lock import is_locked
 from peakshaver.commissioning import diagnosis, probing
 from peakshaver.commissioning.feeds import feed_findings
 from peakshaver.commissioning.findings import Finding
+from peakshaver.commissioning.report.transcript import Transcript
 from peakshaver.commissioning.sampling import Samples, read_only, sample
 from peakshaver.service.wiring import Devices
 from peakshaver.settings.site import Site
@@ -27,15 +28,20 @@ def usual_duration_s(site: Site) -> float:
 
 
 async def check_site(
-    site: Site, clock: Clock, duration_s: float, show: Callable[[Snapshot], object]
+    site: Site,
+    clock: Clock,
+    duration_s: float,
+    show: Callable[[Snapshot], object],
+    transcript: Transcript | None = None,
 ) -> Checked:
     site.check_tokens()
     findings: list[Finding] = []
-    async with read_only(site, clock) as devices:
+    async with read_only(site, clock, transcript) as devices:
         samples = await sample(site, devices, clock, duration_s, show)
         if seen := samples.snapshots:
             findings += diagnosis.signs(site, seen)
             findings += diagnosis.meter_pace(site, seen, duration_s)
+            findings += diagnosis.phases(site, seen)
             findings += await _readiness(site, devices)
     if samples.errors or any(0 < abs(snapshot.grid_w) < 0.01 for snapshot in seen):
         findings = await _why_unreadable(site, samples, clock) + findings

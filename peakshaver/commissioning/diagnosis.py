@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 
+from controller.model.phases import phase_names
 from controller.model.readings import Snapshot
 from drivers.nameplate import Nameplate
 from peakshaver.commissioning.findings import Finding
@@ -64,6 +65,20 @@ def meter_pace(site: Site, snapshots: Sequence[Snapshot], duration_s: float) -> 
             "warning",
             f"Reports come every {period_s:.0f} s, and {assumed_s:g} s is assumed."
             f" Set report_s = {max(period_s, 1):.0f} under [{site.grid_device.ROLE}].",
+        )
+
+
+def phases(site: Site, snapshots: Sequence[Snapshot]) -> Iterator[Finding]:
+    if not (fuse := site.limits.fuse):
+        return
+    read = {at for snapshot in snapshots for at, each in enumerate(snapshot.phases) if each}
+    watched = fuse.watched(read)
+    if unread := [at for at in watched if at not in read]:
+        yield Finding("warning", fuse.unread_in_words(unread))
+    if others := sorted(read.difference(watched)):
+        yield Finding(
+            "warning",
+            f"The battery is not on {phase_names(others)}, so it cannot protect the fuse there.",
         )
 
 

@@ -9,6 +9,7 @@ from controller.model.readings import Snapshot
 from controller.ports import Clock
 from drivers.connections import Connections
 from drivers.state.null_store import NullStore
+from peakshaver.commissioning.report.transcript import Transcript
 from peakshaver.service.wiring import Devices, build_devices, build_sensors
 from peakshaver.settings.site import Site
 
@@ -20,10 +21,18 @@ class Samples:
     """Without those of the first moments, in which a broker was still being reached."""
 
 
+def connections_for(site: Site, clock: Clock, transcript: Transcript | None) -> Connections:
+    return transcript.connections() if transcript else Connections(clock, site.mqtt)
+
+
 @asynccontextmanager
-async def read_only(site: Site, clock: Clock) -> AsyncIterator[Devices]:
-    async with Connections(clock, site.mqtt) as connections:
+async def read_only(
+    site: Site, clock: Clock, transcript: Transcript | None = None
+) -> AsyncIterator[Devices]:
+    async with connections_for(site, clock, transcript) as connections:
         devices = build_devices(site, connections, NullStore(), clock)
+        if transcript:
+            devices = transcript.listening_to(devices, connections)
         connections.start_brokers()
         yield devices
 

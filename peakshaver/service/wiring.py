@@ -14,6 +14,7 @@ from controller.live.handover import Handover
 from controller.live.monitors.floor_note import FloorNote
 from controller.live.monitors.monitors import Monitors
 from controller.live.monitors.seen_limits import SeenLimits
+from controller.live.phase_limit import PhaseLimit
 from controller.live.recorder import Recorder
 from controller.live.sensors import Sensors
 from controller.live.service import Service
@@ -68,6 +69,11 @@ def build_handover(site: Site, devices: Devices) -> Handover:
     return Handover(devices.inverter, record, devices.budget)
 
 
+def build_phase_limit(site: Site) -> PhaseLimit | None:
+    fuse = site.limits.fuse
+    return fuse and PhaseLimit(fuse, site.pace, site.grid_device.report_every_s)
+
+
 def build_decider(
     site: Site, inputs: PlanningInputs, worker: Worker, seen: SeenLimits, daylight: Daylight | None
 ) -> Decider:
@@ -113,6 +119,7 @@ def build_service(
             site.follower(),
             monitors,
             devices.inverter,
+            build_phase_limit(site),
         ),
         handover=None if dry_run else build_handover(site, devices),
         recorder=Recorder(

@@ -3,11 +3,12 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from controller.limits import SiteLimits
 from controller.model.battery import Battery
 from controller.model.efficiency import PAPER_EFFICIENCY, Efficiency
+from controller.model.phases import Fuse
 from controller.toml_table import TomlTable
 
 DEFAULT_CAPACITY_KWH = 8.0
@@ -100,6 +101,33 @@ def battery_values(**given: Any) -> dict[str, object]:  # noqa: ANN401
     return given
 
 
+_BATTERY_PHASES = {
+    "L1": (0,),
+    "L2": (1,),
+    "L3": (2,),
+    "all": (0, 1, 2),
+    "L1-L2": (0, 1),
+    "L1-L3": (0, 2),
+    "L2-L3": (1, 2),
+}
+
+
+def _battery_phase(value: object) -> str:
+    for name in _BATTERY_PHASES:
+        if isinstance(value, str) and value.strip().lower() == name.lower():
+            return name
+    raise ValueError(
+        'use "L1", "L2" or "L3" for a single-phase battery, "all" for a three-phase one,'
+        ' or a pair such as "L1-L2" on a grid without a neutral.'
+    )
+
+
+def _fuse_rating(amperes: float) -> float:
+    if not 5 <= amperes <= 1000:
+        raise ValueError("give one phase's amperes, from 5 to 1000, such as 25 for 3 x 25 A.")
+    return amperes
+
+
 class LimitSettings(TomlTable):
     import_limit_w: float | None = Field(None, ge=100)
     export_limit_w: float | None = Field(None, ge=0)
@@ -107,6 +135,24 @@ class LimitSettings(TomlTable):
     grid_charging: bool = True
     battery_export: bool = True
     curtail_pv: bool = False
+    phase_limit_a: Annotated[float, AfterValidator(_fuse_rating)] | None = None
+    battery_phase: Annotated[str, BeforeValidator(_battery_phase)] | None = None
+
+    @property
+    def fuse(self) -> Fuse | None:
+        if self.phase_limit_a is None:
+            return None
+        return Fuse(self.phase_limit_a, _BATTERY_PHASES.get(self.battery_phase or "", ()))
+
+    def caveats(self) -> list[str]:
+        if self.battery_phase and not self.phase_limit_a:
+            return ["battery_phase has no effect without phase_limit_a."]
+        if self.phase_limit_a and not self.battery_phase:
+            return [
+                "phase_limit_a only holds the battery back. To have it relieve a phase too,"
+                " give battery_phase under [limits]."
+            ]
+        return []
 
     def build(self) -> SiteLimits:
         limits = (self.import_limit_w, self.export_limit_w, self.ramp_w_per_s)

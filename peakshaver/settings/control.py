@@ -61,7 +61,7 @@ class ControlSettings(TomlTable):
             caveats.append(
                 f"{battery.power_kw:g} kW would empty this battery in a minute. Is it in watts?"
             )
-        return caveats
+        return caveats + self.limits.caveats()
 
     def context(
         self, threshold_w: float, history: History, tariff_state: TariffState | None

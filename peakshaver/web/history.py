@@ -18,6 +18,7 @@ from peakshaver.web.status_cache import CachedStatus, StatusCache
 
 _MOST_ROWS, _LONGEST_DAYS = 11_000, 62
 _LEAST_PRICED = 0.99
+_SAME_PEAK = 1.03  # the utility's meter and our minutes may differ by this much over one peak
 _PEAK_ALONE = DemandCharge(name="Highest quarter hour", price_per_kw=0.0)
 
 
@@ -90,6 +91,20 @@ def month_of(cache: StatusCache, cached: CachedStatus) -> dict[str, object]:
     without, with_battery = (
         biller.bill(each_w, parts_w[0], metered).months[0] for each_w in parts_w
     )
+    without_kw, with_kw = dict(without.peaks_kw), dict(with_battery.peaks_kw)
+    unrecorded_kw = {}
+    for charge, paid in zip(tariff.demand, cached.status.paid_peaks, strict=False):
+        if charge.peaks == 1 and paid.peak_kw > _SAME_PEAK * with_kw[charge.name]:
+            unrecorded_kw[charge.name] = with_kw[charge.name] = paid.peak_kw
+            without_kw[charge.name] = max(without_kw[charge.name], paid.peak_kw)
+        elif paid.from_meter:
+            with_kw[charge.name] = paid.peak_kw
+    if unrecorded_kw:  # it is billed either way, so shaving below it has saved nothing
+        floored = _with_floors(tariff, unrecorded_kw)
+        biller = Biller(floored, zone, cached.market, from_s, until_s)
+        without, with_battery = (
+            biller.bill(each_w, parts_w[0], metered).months[0] for each_w in parts_w
+        )
     priced = cache.tariff is not None and starts_s.size > 0
     if priced and tariff.follows_market:
         prices = (cached.market or Markets()).per_kwh(starts_s.astype(np.int64), 60)
@@ -103,9 +118,17 @@ def month_of(cache: StatusCache, cached: CachedStatus) -> dict[str, object]:
             {
                 "name": name,
                 "without_battery_kw": round(kw, 3),
-                "with_battery_kw": round(with_battery.peaks_kw[name], 3),
+                "with_battery_kw": round(with_kw[name], 3),
             }
-            for name, kw in without.peaks_kw.items()
-            if starts_s.size
+            for name, kw in without_kw.items()
+            if starts_s.size or name in unrecorded_kw
         ],
     }
+
+
+def _with_floors(tariff: Tariff, floors_kw: Mapping[str, float]) -> Tariff:
+    demand = [
+        charge.model_copy(update={"floor_kw": max(charge.floor_kw, floors_kw.get(charge.name, 0))})
+        for charge in tariff.demand
+    ]
+    return tariff.model_copy(update={"demand": demand})

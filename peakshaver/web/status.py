@@ -40,6 +40,7 @@ def status_of(cache: StatusCache, cached: CachedStatus) -> dict[str, Any]:
         "pv_w": None if pv_w is None else round(pv_w),
         "house_w": seen and round(status.net_w + (pv_w or 0.0)),
         "soc": seen and round(seen.soc, 4),
+        "phases": [each and each._asdict() for each in seen.phases] if seen else [],
         "budget": None if stale else _budget(cached),
         "paid_peaks": [
             peak._asdict() | {"peak_kw": round(peak.peak_kw, 3), "free_kw": round(peak.free_kw, 3)}

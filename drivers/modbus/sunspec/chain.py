@@ -7,7 +7,7 @@ from controller.errors import DeviceError
 from drivers.modbus.link import Link, RefusedError
 
 _BASES = (40000, 0, 50000)
-_MARKER = [0x5375, 0x6E53]  # "SunS"
+MARKER = [0x5375, 0x6E53]  # "SunS"
 _END = 0xFFFF
 _MAX_MODELS = 100
 
@@ -27,7 +27,7 @@ class FoundModel(NamedTuple):
 
 async def discover(link: Link, unit: int) -> list[FoundModel]:
     for base in _BASES:
-        if await _read_two(link, unit, base) == _MARKER:
+        if await _read_two(link, unit, base) == MARKER:
             return await _walk(link, unit, base + 2)
     raise DeviceError(f"unit {unit} has no SunSpec map; check unit_id, and that SunSpec is on")
 

@@ -45,7 +45,7 @@
   function showMonth(month) {
     const amount = `${Math.abs(month.saving).toFixed(2)} ${month.currency}`.trim();
     show("saving", month.saving === null ? "The saving needs a tariff, with its prices." : `The battery has ${month.saving < 0 ? "cost" : "saved"} ${amount} so far.`);
-    if (!month.peaks.length) show("saving", "Nothing has been recorded yet.");
+    if (!month.peaks.length || !month.recorded_hours) show("saving", "Nothing has been recorded yet.");
     byId("peaks").replaceChildren(...month.peaks.map((peak) => {
       const row = element("tr", "");
       const cells = [peak.name, power(1000 * peak.without_battery_kw), power(1000 * peak.with_battery_kw)];

@@ -33,10 +33,12 @@ def at(text):
     return int(datetime.fromisoformat(f"2026-{text}").replace(tzinfo=BRUSSELS).timestamp())
 
 
-def flemish(folder, start, net_w, *, meter_peak_w=None, tariff=(), **options):
+def flemish(
+    folder, start, net_w, *, meter_peak_w=None, meter_kind=BelgianMeter, tariff=(), **options
+):
     if meter_peak_w is not None:
         options["meter"] = {"profile": "p1-belgium", "host": "127.0.0.1", "port": 1}
-        emulators = {"meter": partial(BelgianMeter, month_peak_w=meter_peak_w)}
+        emulators = {"meter": partial(meter_kind, month_peak_w=meter_peak_w)}
         options["bed"] = {"emulators": emulators, "sealed": "web" not in options}
     hour = at(start) // 3600 % 24  # the house takes net_w in this hour of each day
     return Rig(
@@ -108,6 +110,48 @@ async def test_what_the_quarter_took_before_the_start_is_made_up(tmp_path):
     rig.leave_alone(600)
     await rig.run(305)
     assert 6300 < rig.peak_w() <= 6400
+
+
+class _SeesMore(BelgianMeter):
+    """Its power reads 500 W low, as if short loads fell between its telegrams."""
+
+    def _shown(self):
+        state = super()._shown()
+        return state._replace(grid_w=state.grid_w - 500)
+
+
+async def test_the_running_quarter_is_followed_throughout(tmp_path):
+    rig = flemish(tmp_path, "01-20T18:00", 8000, meter_peak_w=6400, meter_kind=_SeesMore)
+    await rig.run(905)
+    assert 6300 < rig.peak_w() <= 6430  # by the power alone it would be 6,900 W
+
+
+@pytest.mark.parametrize(
+    ("meter_peak_w", "without_kw", "with_kw", "shaved_kw"),
+    [(6400, 7, 6.4, 0.6), (8000, 8, 8, 0), (3020, 7, 3.02, 4), (2900, 7, 2.9, 4)],
+)
+async def test_the_pages_table_agrees_with_the_meter(
+    tmp_path, meter_peak_w, without_kw, with_kw, shaved_kw
+):
+    """Our own minutes have one quarter of 7 kW, shaved to 3 kW."""
+    (path := tmp_path / "tariff.toml").write_text('[[demand]]\nname = "Peak"\nprice_per_kw = 10\n')
+    tariff = {"name": str(path)}
+    options = {"meter_peak_w": meter_peak_w, "tariff": tariff, "web": {"port": 0}}
+    rig = flemish(tmp_path, "01-20T18:00", 600, **options)
+    with rig.bed.open_store() as store:
+        starts_s = range(at("01-19T12:00"), at("01-19T12:15"), 60)
+        await store.add_minutes([Minute(s, 7000, -4000, None, 0.5) for s in starts_s])
+    rig.clock.real_pause_s = 0.02
+    running = asyncio.create_task(rig.run(600))
+    await until(lambda: rig.status and rig.status.paid_peaks)
+    async with aiohttp.request("GET", f"{rig.bed.page_url}/api/month") as response:
+        month = await response.json()
+    rig.bed.service.stop()
+    await running
+    assert month["peaks"] == [
+        {"name": "Peak", "without_battery_kw": without_kw, "with_battery_kw": with_kw}
+    ]
+    assert month["saving"] == pytest.approx(10 * shaved_kw, abs=0.02)
 
 
 def ledger_after(demand, now="01-20T18:05", billing_day=1, **charge):
@@ -190,6 +234,14 @@ async def test_a_seed_gives_only_the_peaks_of_this_month(tmp_path, recording, pa
     rig = flemish(tmp_path, "02-20T12:00", 600)
     await seed_site(rig.bed.site, recording, rig.clock)
     assert await free_kw(rig) == paid_kw
+
+
+async def test_installed_on_the_20th_with_a_seeded_peak_of_7_kw(tmp_path):
+    """Field fault H11: the battery was spent on defending 2.5 kW."""
+    rig = flemish(tmp_path, "02-20T18:00", 8000, loop={"poll_s": 5})
+    await seed_site(rig.bed.site, export("02-01", 18, "02-05T18:00"), rig.clock)
+    await rig.run(905)
+    assert 6800 < rig.peak_w() <= 7000
 
 
 async def test_what_was_measured_counts_before_the_seed(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from peakshaver.commissioning.check import check_site
 from peakshaver.commissioning.pulse import send_pulse
+from sim_plant.wiring import BALANCED, L2, Wiring
 from tests.support.profiles import CONTROLLABLE, some_slow
 from tests.support.rig import Rig, ScriptedHouse, inverter_table
 
@@ -185,3 +186,37 @@ async def test_no_pulse_is_sent_that_would_break_a_limit(tmp_path):
     rig = rig_for(tmp_path, "sunspec", limits={"import_limit_w": 1000})
     assert "would break" in (await pulse(rig)).text
     assert rig.device.writes == 0
+
+
+@pytest.mark.parametrize(
+    ("given", "wired", "found"),
+    [("L1", L2, ["ok", "problem"]), ("L2", L2, ["ok"]), ("all", BALANCED, ["ok"])],
+)
+async def test_a_pulse_shows_which_phase_the_battery_is_on(tmp_path, given, wired, found):
+    rig = Rig(tmp_path, STEADY, limits={"phase_limit_a": 25, "battery_phase": given})
+    rig.plant.wiring = Wiring(battery=wired)
+    async with rig.bed as bed:
+        with bed.open_store() as store:
+            findings = await send_pulse(bed.site, bed.connections(), store, rig.clock)
+    assert [each.level for each in findings] == found
+    assert all('battery_phase = "L2"' in each.text for each in findings[1:])
+
+
+async def test_no_pulse_is_sent_into_an_overloaded_phase(tmp_path):
+    rig = rig_for(tmp_path, "sunspec", limits={"phase_limit_a": 5, "battery_phase": "L2"}, soc=0)
+    rig.plant.wiring = Wiring(load=L2, battery=L2)  # 1,234 W is 5.4 A
+    assert "would break" in (await pulse(rig)).text
+
+
+@pytest.mark.parametrize(
+    ("profile", "limits", "words"),
+    [
+        ("sunspec", {"battery_phase": "L2"}, "not on L1 or L3, so it cannot protect"),
+        ("sma", {"battery_phase": "L2"}, "gives no current for L2"),
+        ("sunspec", {}, "give battery_phase"),
+    ],
+)
+async def test_where_the_phase_limit_cannot_be_held(tmp_path, profile, limits, words):
+    rig = rig_for(tmp_path, profile, flicker_w=2, limits={"phase_limit_a": 25} | limits)
+    (found,) = await findings(rig, seconds=20)
+    assert words in found
