@@ -12,7 +12,9 @@ from controller.model.phases import VOLTS, CurrentRange, Fuse, current_ranges
 from controller.model.readings import Snapshot
 
 _MARGIN_A = 1.0  # some meters give whole amperes
-_HELD_S = 30.0  # room that appears is used only after this long, so a cycling load is not chased
+# Room that comes free is used only after this long, so that a cycling load is not chased. Where
+# polls are slow or writes rationed, each new cycle would cost a long overload or a write.
+_HELD_S, _HELD_IF_SLUGGISH_S, _SLOW_POLL_S = 30.0, 300.0, 5.0
 _NEW_COMMAND_W = 100.0
 _TOLD_AFTER_S = 30.0
 _NEAR_AN_END_SOC = 0.02
@@ -42,7 +44,8 @@ class _HouseCurrent:
     far as it must to lie among them. So our own steps are never taken for the house's.
     """
 
-    def __init__(self, limit_a: float) -> None:
+    def __init__(self, limit_a: float, held_s: float) -> None:
+        self._held_s = held_s
         self._limit_a, self._overloaded = limit_a, False
         self.seen_s = -math.inf
         self.most_a = self.least_a = 0.0
@@ -69,13 +72,13 @@ class _HouseCurrent:
         )
         self._most.add(monotonic_s, latest.most_a)
         self._least.add(monotonic_s, latest.least_a)
-        self.most_a = max(self._most.since(monotonic_s - _HELD_S))
-        self.least_a = min(self._least.since(monotonic_s - _HELD_S))
+        self.most_a = max(self._most.since(monotonic_s - self._held_s))
+        self.least_a = min(self._least.since(monotonic_s - self._held_s))
         self.seen_s, self.direction_known = monotonic_s, seen.least_a == seen.most_a
 
 
 class PhaseLimit:
-    def __init__(self, fuse: Fuse, pace: Pace, report_s: float) -> None:
+    def __init__(self, fuse: Fuse, pace: Pace, report_s: float, *, rationed: bool = False) -> None:
         """A meter's currents can be `report_s` older than its power."""
         self.fuse = fuse
         self.notices: list[str] = []
@@ -84,7 +87,9 @@ class PhaseLimit:
         self._stale_s = pace.stale_s
         self._slack_s = report_s + pace.poll_s
         self._response_s = pace.response_s
-        self._houses = [_HouseCurrent(fuse.limit_a) for _ in range(3)]
+        sluggish = rationed or max(pace.poll_s, report_s) >= _SLOW_POLL_S
+        held_s = _HELD_IF_SLUGGISH_S if sluggish else _HELD_S
+        self._houses = [_HouseCurrent(fuse.limit_a, held_s) for _ in range(3)]
         self._battery_w, self._commands_w = _Recent(), _Recent()
         self._commanded_w = math.inf
         self._over_since_s: dict[int, float] = {}

@@ -71,7 +71,9 @@ def build_handover(site: Site, devices: Devices) -> Handover:
 
 def build_phase_limit(site: Site) -> PhaseLimit | None:
     fuse = site.limits.fuse
-    return fuse and PhaseLimit(fuse, site.pace, site.grid_device.report_every_s)
+    return fuse and PhaseLimit(
+        fuse, site.pace, site.grid_device.report_every_s, rationed=site.inverter.rationed
+    )
 
 
 def build_decider(

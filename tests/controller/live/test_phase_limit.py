@@ -34,6 +34,11 @@ class Car:
         return self._load_w if 60 <= instant_s - MONDAY_S < self._until_s else 400.0, self._pv_w
 
 
+class Hob:
+    def at(self, instant_s):
+        return 6200.0 if (instant_s - MONDAY_S) % 120 < 50 else 3700.0, 7000.0
+
+
 def wired(folder, house, phase="L1", *, limit_a=25, limits=(), soc=0.3, **options):
     """The load is on L1, and the PV on the other two."""
     keys = {"import_limit_w": 17_250, "phase_limit_a": limit_a, "battery_phase": phase}
@@ -155,6 +160,15 @@ async def test_every_inverter_on_default_settings(tmp_path, profile, pv_w):
         assert l1_a[85:].max() <= 25
     if rig.bed.site.inverter.rationed:
         assert writes[1] - writes[0] <= 4
+
+
+async def test_a_cycling_load_is_not_chased_with_rationed_writes(tmp_path):
+    """A hob takes L1 from 16 A to 27 A, for 50 s of every two minutes."""
+    rig = wired(tmp_path, Hob(), inverter=default_table("sungrow-sh"))
+    writes = rig.watch(lambda: rig.device.flash_writes, 110, 710)
+    l1_a, _ = await true_amperes(rig, 720)
+    assert l1_a[30:].max() <= 25
+    assert writes[1] - writes[0] <= 2
 
 
 def after(phases, grid_w, battery_w=0.0, fuse=None, polls=1, limit=None, start_s=0):
