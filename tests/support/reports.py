@@ -138,7 +138,7 @@ def _reader(report, role, keys, connections, clock):
     kind = MeterSettings if role == "meter" else InverterSettings
     profile = kind.model_construct(profile=keys["profile"]).device_profile
     if "tls" in keys and (login := profile.http.login):
-        keys[login.secret_name] = "any"
+        keys |= {login.secret_name: "any"} | ({} if login.by_token else {"username": "any"})
     settings = kind(**keys)
     if role == "meter":
         meter = build_meter(settings, connections, clock)

@@ -66,7 +66,7 @@ def _tables(value: object) -> Iterator[dict[str, Any]]:
 def _only_what_is_read(document: object, sources: object) -> object:
     """Lists become tables with their positions as keys, which a path reads alike."""
     tables = list(_tables(sources))
-    words = [each["equals"] for each in tables if "equals" in each]
+    words = [each[key] for each in tables for key in ("equals", "ours", "usual") if key in each]
 
     def safe(value: object) -> object:
         known = value is None or as_number(value) is not None or value in words

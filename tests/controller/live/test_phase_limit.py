@@ -15,7 +15,7 @@ from peakshaver.settings.battery import LimitSettings
 from sim_plant.emulators.p1_meters import DutchMeter
 from sim_plant.plant import Delays
 from sim_plant.wiring import BALANCED, L1, L2, Wiring
-from tests.support.profiles import CONTROLLABLE
+from tests.support.profiles import POLLED
 from tests.support.rig import MONDAY_S, Rig, default_table
 
 SDM630 = {"profile": "eastron-sdm630", "host": "127.0.0.1", "port": 503}
@@ -140,15 +140,16 @@ async def test_a_meter_without_currents(tmp_path):
 @pytest.mark.parametrize("pv_w", [0, 9000], ids=["night", "surplus"])
 @pytest.mark.parametrize(
     "profile",
-    [
-        pytest.param(name, marks=() if name == "sungrow-sh" else pytest.mark.slow)
-        for name in CONTROLLABLE
-        if name != "mqtt"
-    ],
+    [pytest.param(name, marks=() if name == "sungrow-sh" else pytest.mark.slow) for name in POLLED],
 )
 async def test_every_inverter_on_default_settings(tmp_path, profile, pv_w):
     """With a surplus, its own control would charge, and so add to the overload."""
-    rig = wired(tmp_path, Car(6900, pv_w), inverter=default_table(profile))
+    inverter = default_table(profile)
+    if entities := inverter.get("entities"):
+        inverter["entities"] = {
+            key: entities[key] for key in entities.keys() - {"grid_w", "phases"}
+        }
+    rig = wired(tmp_path, Car(6900, pv_w), inverter=inverter)
     writes = rig.watch(lambda: rig.device.flash_writes, 100, 295)
     l1_a, battery_w = await true_amperes(rig, 300)
     assert rig.status.mode == "controlling"

@@ -26,6 +26,7 @@ from tests.support.rig import Rig, ScriptedHouse, inverter_table, site_values
 from tests.support.site_file import write_site
 
 STEADY = ScriptedHouse(lambda second: 1234.0 + second % 7)
+OWN_SOURCES = ("mqtt", "home-assistant")
 SERIAL = "QZ7310958246"
 
 
@@ -167,10 +168,10 @@ async def test_messages_keep_only_what_the_profile_reads(tmp_path, profile, emul
 
 def _devices():
     for name in built_in("meter"):
-        if name != "mqtt":
+        if name not in OWN_SOURCES:
             yield pytest.param("meter", name, id=name)
     for name in built_in("inverter"):
-        if name != "mqtt":
+        if name not in OWN_SOURCES:
             yield pytest.param("inverter", name, id=name)
 
 
@@ -186,6 +187,14 @@ async def test_every_profiles_report_can_be_replayed(tmp_path, role, profile):
     expected, found = await replayed(report, role)
     assert expected[-1]["grid_w" if role == "meter" else "soc"] is not None
     assert found == expected
+
+
+@pytest.mark.parametrize("profile", OWN_SOURCES)
+async def test_an_owners_own_entities_and_topics_give_only_readings(tmp_path, profile):
+    text, rig = await reported(tmp_path, inverter=inverter_table(profile))
+    assert_private(text, rig, "sensor.", "token", "topic")
+    poll = json.loads(text)["inverter"]["polls"][-1]
+    assert (poll["exchange"], poll["readings"]["soc"]) == ([], pytest.approx(0.3, abs=0.01))
 
 
 async def test_a_device_that_cannot_be_reached_is_not_named(tmp_path):
