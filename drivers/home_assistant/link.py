@@ -19,13 +19,23 @@ from drivers.messages.answering import ValueRefusedError
 _MOST_MESSAGE_BYTES = 8_000_000  # the list of a large installation's actions
 _LOGIN_AGAIN_S = 60.0  # each failure raises a notification there, and may get us banned
 _OF_A_VALUE = ("invalid_format", "service_validation_error")
+_GOODBYE_S = 0.2
 _LONGEST_QUOTE = 200
 
 
 class HomeAssistantLink:
     """Connects when it is used, and again after any failure. Nothing is ever sent twice."""
 
-    def __init__(self, address: HttpAddress, token: str, timeout_s: float, clock: Clock) -> None:
+    def __init__(
+        self,
+        address: HttpAddress,
+        token: str,
+        timeout_s: float,
+        clock: Clock,
+        progress: Callable[[], None],
+    ) -> None:
+        """`progress` is called for each request, so that a long row of them is no hang."""
+        self._progress = progress
         self.on_connect: Callable[[], None] = lambda: None
         self._address = address
         self._name = f"Home Assistant at {address}"
@@ -37,9 +47,13 @@ class HomeAssistantLink:
         self._socket: aiohttp.ClientWebSocketResponse | None = None
 
     async def close(self) -> None:
-        session, self._session, self._socket = self._session, None, None
-        if session:
-            await session.close()
+        socket, session, self._socket, self._session = self._socket, self._session, None, None
+        try:
+            if socket:
+                await socket.close()
+        finally:
+            if session:
+                await session.close()
 
     async def ask(self, request: Mapping[str, object], timeout_s: float | None = None) -> Any:  # noqa: ANN401
         async with self._exchange(timeout_s or self._timeout_s):
@@ -60,6 +74,7 @@ class HomeAssistantLink:
 
     @asynccontextmanager
     async def _exchange(self, timeout_s: float) -> AsyncIterator[None]:
+        self._progress()
         try:
             async with asyncio.timeout(timeout_s):
                 if self._socket is None:
@@ -111,6 +126,7 @@ class HomeAssistantLink:
         self._socket = await self._session.ws_connect(
             f"{'wss' if address.tls else 'ws'}://{address}/api/websocket",
             ssl=pinned or True,
+            timeout=aiohttp.ClientWSTimeout(ws_close=_GOODBYE_S),
             max_msg_size=_MOST_MESSAGE_BYTES,
         )
         if (await self._receive())["type"] != "auth_required":

@@ -12,8 +12,8 @@ from controller.ports import Clock
 from drivers.home_assistant.link import HomeAssistantLink
 from drivers.payloads import as_number
 
-WATTS_IN = {"mW": 1e-3, "W": 1.0, "kW": 1e3, "MW": 1e6}
-AMPERES_IN = {"mA": 1e-3, "A": 1.0}
+WATTS_IN = {"W": 1.0, "kW": 1e3, "MW": 1e6, "mW": 1e-3}
+AMPERES_IN = {"A": 1.0, "mA": 1e-3}
 SHARES_IN = {"%": 0.01}
 
 _ATTRIBUTES = ("unit_of_measurement", "min", "max", "step", "options")
@@ -50,7 +50,7 @@ class EntityState(NamedTuple):
         """Raises DeviceError unless its unit is one of these. A unit is never guessed."""
         if self.unit not in units:
             has = f"is in {self.unit}" if self.unit else "has no unit"
-            raise DeviceError(f"{self.entity} {has}, and must be in {' or '.join(units)}")
+            raise DeviceError(f"{self.entity} {has}, and must be in {' or '.join([*units][:2])}")
         return units[self.unit]
 
 

@@ -13,7 +13,7 @@ from drivers.profiles.modbus_schema import Storage
 
 Message = TypeVar("Message")
 
-_FORCING = "forcing"
+_FORCING, _MIXED = "forcing", "mixed"
 
 
 class MessageInverter(ABC, Generic[Message]):
@@ -55,10 +55,10 @@ class MessageInverter(ABC, Generic[Message]):
         kind, sends = self._way_to(command)
         reserve = self.capabilities.hand_back_writes
         await self._context.budget.spend(self._wears_flash * len(sends), reserve=reserve)
-        self._must_repeat = True  # if one fails, nobody knows which have arrived
+        # If one fails, nobody knows which have arrived.
+        self._kind, self._must_repeat = kind if self._kind in (None, kind) else _MIXED, True
         for message, values in sends:
             await self._send(message, values)
-            self._kind = self._kind or kind
         self._standing, self._kind, self._must_repeat = command, kind, False
         self._renewal_timer.restart()
 

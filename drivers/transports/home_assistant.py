@@ -123,5 +123,5 @@ class HomeAssistantRoute(CommandRoute):
         token, timeout_s = required(device.read_token()), device.timeout_s or USUAL_TIMEOUT_S
         return connections.shared(
             f"home-assistant {device.ROLE}",
-            lambda: HomeAssistantLink(address, token, timeout_s, clock),
+            lambda: HomeAssistantLink(address, token, timeout_s, clock, connections.progress),
         )

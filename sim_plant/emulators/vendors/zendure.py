@@ -1,4 +1,4 @@
-"""Zendure SolarFlow in HEMS, where it runs by itself. Only its readings are emulated."""
+"""Zendure SolarFlow, run by its own HEMS. Only its readings are emulated."""
 
 from sim_plant.emulators.behaviour import Behaviour
 from sim_plant.emulators.http_device import HttpAnswer, HttpInverterDevice, HttpRequest

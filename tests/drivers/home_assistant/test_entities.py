@@ -12,8 +12,10 @@ from controller.model.modes import KEEP, OWN, Command, InverterMode, forced
 from drivers.device_settings import InverterSettings
 from peakshaver.service.wiring import build_sensors
 from peakshaver.testbed.emulators import stand_in_tables
+from sim_plant.emulators.home_assistant_server import serve_home_assistant
 from sim_plant.emulators.http_server import serve_requests
 from sim_plant.emulators.loopback import reserve_port
+from tests.support.certificate import self_signed
 from tests.support.driver_bench import on_the_bench
 from tests.support.rig import House, Rig, ScriptedHouse, inverter_table
 
@@ -78,7 +80,7 @@ async def test_kilowatts_are_converted_and_currents_take_the_sign_of_their_power
     [
         (
             {"grid_w": "sensor.current_l1"},
-            "sensor.current_l1 is in A, and must be in mW or W or kW",
+            "sensor.current_l1 is in A, and must be in W or kW",
         ),
         ({"soc_percent": "sensor.solar_power"}, "sensor.solar_power is in W, and must be in %"),
         ({"battery_w": MODE}, f"{MODE} is not a number"),
@@ -138,6 +140,16 @@ async def test_each_kind_of_mode_starts_from_the_owners_settings(tmp_path):
         await bench.inverter.release(saved)
         assert bench.device.settings() == owners
     assert seen_w == pytest.approx([0, -1200, -700, -1800, 1500, -2300, 0])
+
+
+async def test_a_mode_that_failed_half_way_is_undone_before_the_next(tmp_path):
+    async with bench_with(tmp_path, actions=CAPS) as bench:
+        await take(bench)
+        bench.device.controls["number.discharge_limit"] = {"min": 800, "max": 4000}
+        with pytest.raises(DeviceError, match="700 is not valid"):
+            await bench.inverter.command(Command(InverterMode.CAPPED, least_w=-700, most_w=900))
+        assert bench.device.values[CHARGE] == 900
+        assert await bench.command(1500) == pytest.approx(1500)
 
 
 async def test_a_battery_with_only_a_meter_target_is_given_a_power_through_that(tmp_path):
@@ -330,3 +342,21 @@ async def test_another_web_server(tmp_path, status, message):
     async with serve_requests(handle, 0, None) as port, bench_with(tmp_path, port=port) as bench:
         with pytest.raises(DeviceError, match=message):
             await bench.inverter.read()
+
+
+async def test_the_token_goes_only_to_a_certificate_that_is_trusted(tmp_path):
+    context, pin = self_signed(tmp_path)
+    async with (
+        bench_with(tmp_path) as plain,
+        serve_home_assistant(plain.device, 0, context) as port,
+    ):
+
+        async def read(**keys):
+            async with bench_with(tmp_path / "tls", port=port, tls=True, **keys) as bench:
+                return await bench.inverter.read()
+
+        with pytest.raises(DeviceError, match="is not trusted"):
+            await read()
+        with pytest.raises(DeviceError, match=pin.hexdigest()):
+            await read(fingerprint="ab" * 32)
+        assert (await read(fingerprint=pin.hexdigest())).battery_w.value == -2300

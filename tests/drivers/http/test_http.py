@@ -1,9 +1,6 @@
 """The HTTP transport against servers on loopback."""
 
-import hashlib
 import shutil
-import ssl
-import subprocess
 from contextlib import asynccontextmanager
 
 import pytest
@@ -18,6 +15,7 @@ from sim_plant.emulators.catalogue import HTTP_METERS
 from sim_plant.emulators.http_device import HttpAnswer, HttpDevice
 from sim_plant.emulators.http_server import serve_http
 from sim_plant.emulators.loopback import reserve_port
+from tests.support.certificate import self_signed
 from tests.support.rig import Rig, ScriptedHouse
 
 SHELLY = "shelly-pro-3em-http"
@@ -154,12 +152,7 @@ async def test_a_homewizard_that_repeats_its_last_telegram_grows_old(rig):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 async def test_the_token_goes_only_to_the_certificate_that_was_pinned(rig, tmp_path):
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
-    command += " -subj /CN=test -keyout key -out certificate"
-    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)  # noqa: ASYNC221
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    context.load_cert_chain(tmp_path / "certificate", tmp_path / "key")
-    pin = hashlib.sha256(ssl.PEM_cert_to_DER_cert((tmp_path / "certificate").read_text()))
+    context, pin = self_signed(tmp_path)
     name, stranger = "homewizard-p1-v2", Scripted(rig.plant, HttpAnswer(200))
     with pytest.raises(DeviceError, match=f'not trusted yet.*fingerprint = "{pin.hexdigest()}"'):
         await read_once(rig, stranger, name, context, token="t")
