@@ -4,6 +4,7 @@ Home Assistant sends no event for a value that has not changed, and the times in
 can stand still. Only a template shows when an integration last wrote a state, so we poll with one.
 """
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -68,13 +69,14 @@ class EntityStates:
         answer = await self._link.render(_TEMPLATE, self._variables)
         states, reports_s = {}, {}
         try:
-            now, rows = answer
+            # It comes as text if it holds a null, which Home Assistant cannot turn into a list.
+            now, rows = json.loads(answer) if isinstance(answer, str) else answer
             for entity, text, stamp, attributes in rows:
                 # Only the age is taken from Home Assistant's clock, and once for each report.
                 at_s = self._clock.monotonic() - max(now - stamp, 0.0)
                 at_s = reports_s[entity, stamp] = self._reports_s.get((entity, stamp), at_s)
                 states[entity] = EntityState(entity, str(text), dict(attributes), at_s)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, RecursionError):
             raise DeviceError("Home Assistant's list of states cannot be read") from None
         self._states, self._reports_s = states, reports_s
 

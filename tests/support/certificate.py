@@ -1,12 +1,17 @@
 """A certificate for a server on loopback."""
 
 import hashlib
+import shutil
 import ssl
 import subprocess
+
+import pytest
 
 
 def self_signed(folder):
     """The server's context, and the certificate's SHA-256."""
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
     command += " -subj /CN=test -keyout key -out certificate"
     subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)

@@ -1,6 +1,5 @@
 """The HTTP transport against servers on loopback."""
 
-import shutil
 from contextlib import asynccontextmanager
 
 import pytest
@@ -150,7 +149,6 @@ async def test_a_homewizard_that_repeats_its_last_telegram_grows_old(rig):
             await meter.read_grid()
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 async def test_the_token_goes_only_to_the_certificate_that_was_pinned(rig, tmp_path):
     context, pin = self_signed(tmp_path)
     name, stranger = "homewizard-p1-v2", Scripted(rig.plant, HttpAnswer(200))

@@ -12,23 +12,15 @@ import pytest
 from sim_plant.emulators.loopback import LOOPBACK, reserve_port
 
 HERE = Path(__file__).parent
-# On 3.13, two of its packages have no wheel and are compiled.
-_PYTHONS = ("3.12", "3.13")
 
 
 def _python():
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
-    for version in _PYTHONS:
-        for path in (
-            *sorted(pyenv.glob(f"{version}.*/bin/python")),
-            shutil.which(f"python{version}"),
-        ):
-            if path and subprocess.run([path, "-c", ""], capture_output=True).returncode == 0:
-                return path
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(
-        "Home Assistant needs Python 3.12 or 3.13"
-    )
-    return None
+    for path in (*sorted(pyenv.glob("3.12.*/bin/python")), shutil.which("python3.12")):
+        if path and subprocess.run([path, "-c", ""], capture_output=True).returncode == 0:
+            return path
+    give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+    return give_up("this Home Assistant needs Python 3.12")
 
 
 def install(folder):

@@ -2,6 +2,9 @@
 homeassistant:
   time_zone: UTC
   country: BE
+  customize:
+    sensor.battery_voltage:
+      options: [null] # makes a template's result come as text
 
 http:
   server_host: 127.0.0.1
