@@ -1,15 +1,20 @@
 """Market prices that become known as day-ahead prices do."""
 
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.model.series import Integers, Series
 from controller.model.slots import SLOT_S
 
-_PUBLISHED_AT = time(16)  # local; the latest of the common ones, so never too early
+# The coupled continental and Nordic markets publish together. Elsewhere the latest of the common
+# local times is taken, so that it is never too early.
+_COUPLED_PUBLICATION = time(13, tzinfo=ZoneInfo("Europe/Brussels"))
+_COUPLED_OFFSETS = (timedelta(hours=1), timedelta(hours=2))
+_OTHER_PUBLICATION = time(16)
 
 Direction = Literal["imports", "exports"]
 DIRECTIONS: tuple[Direction, ...] = ("imports", "exports")
@@ -36,6 +41,7 @@ class DayAheadPrices:
     ) -> None:
         """With no zone there is no time of publication: all are known from the start."""
         self._zone = zone
+        self._published = 0.0, 0.0, 0.0  # from when and until when the last answer holds
         self._edges_s = np.column_stack((starts_s, ends_s)).ravel().astype(float)
         lengths_s = ends_s - starts_s
         self._priced_s = _totals_at_edges(lengths_s)
@@ -50,15 +56,28 @@ class DayAheadPrices:
 
         ends_s = starts_s + step_s
         priced_s = in_each_step(self._priced_s)
-        known = (priced_s >= step_s / 2) & (starts_s < self._published_until_s(known_at_s))
+        known = (priced_s >= step_s / 2) & (starts_s < self.published_until_s(known_at_s))
         return in_each_step(self._integral) / np.where(known, priced_s, np.nan)
 
-    def _published_until_s(self, now_s: float) -> float:
-        if self._zone is None or now_s == np.inf:
+    def published_until_s(self, now_s: float) -> float:
+        zone = self._zone
+        if zone is None or now_s == np.inf:
             return np.inf
-        now = datetime.fromtimestamp(now_s, self._zone)
-        last_day = now.date() + timedelta(days=now.time() >= _PUBLISHED_AT)
-        return datetime.combine(last_day + timedelta(days=1), time(), self._zone).timestamp()
+        from_s, next_s, until_s = self._published
+        if not from_s <= now_s < next_s:
+            day = datetime.fromtimestamp(now_s, zone).date()
+            day += timedelta(days=now_s >= _publication_s(day, zone))
+            until_s = datetime.combine(day + timedelta(days=1), time(), zone).timestamp()
+            self._published = now_s, _publication_s(day, zone), until_s
+        return until_s
+
+
+def _publication_s(day: date, zone: tzinfo) -> float:
+    """When on that day the next day's prices come out."""
+    winter_offset = zone.utcoffset(datetime(day.year, 1, 1, tzinfo=zone))
+    if str(zone).startswith("Europe/") and winter_offset in _COUPLED_OFFSETS:
+        return datetime.combine(day, _COUPLED_PUBLICATION).timestamp()
+    return datetime.combine(day, _OTHER_PUBLICATION, zone).timestamp()
 
 
 class MarketPrices(NamedTuple):
@@ -83,6 +102,10 @@ class Markets:
             for market in (self.imports, self.exports)
         )
         return MarketPrices(imports, exports)
+
+    def published_until_s(self, now_s: float) -> float:
+        market = self.imports or self.exports
+        return market.published_until_s(now_s) if market else np.inf
 
 
 def _totals_at_edges(amounts: Series | Integers) -> Series:
