@@ -28,27 +28,27 @@ class Daylight:
         self._first_poll_s: float | None = None
         self._last_light_s = self._sunrise_s = self._masked_s = self._probed_s = -math.inf
         self._now_s, self._previous_day_length_s = 0.0, _USUAL_DAY_S
-        self._is_dark = True
+        self.is_dark = True
 
     def dark(self, now_s: float, pv_w: float | None, *, masked: bool) -> bool:
         """Call at every poll. `masked`: the command in force may be capping the PV."""
         self._now_s = now_s
-        self._is_dark = self._update(now_s, pv_w, masked)
-        return self._is_dark
+        self.is_dark = self._update(now_s, pv_w, masked)
+        return self.is_dark
 
     def dark_ahead(self, ahead_s: Series) -> Mask:
         """Whether darkness is expected that long after the last poll. The first entry is now."""
         if self._now_s - self._sunrise_s < _SUNRISE_VALID_S:
             day_length_s = (
                 self._day_length_s
-                if self._is_dark
+                if self.is_dark
                 else max(self._day_length_s, self._previous_day_length_s)
             )
             since_sunrise_s = (self._now_s + ahead_s - self._sunrise_s) % DAY_S
             dark = (day_length_s < since_sunrise_s) & (since_sunrise_s < DAY_S - _BEFORE_SUNRISE_S)
         else:
-            dark = ahead_s > (-1.0 if self._is_dark else _NIGHT_S)
-        dark[0] = self._is_dark
+            dark = ahead_s > (-1.0 if self.is_dark else _NIGHT_S)
+        dark[0] = self.is_dark
         return np.asarray(dark)
 
     @property

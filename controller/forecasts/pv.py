@@ -19,11 +19,13 @@ class PvForecast:
     def __init__(self, zone: tzinfo) -> None:
         self._local_minute = LocalTime(zone).minute
         self._pv_w: dict[int, float] = {}
+        self.version = 0
 
     def follow(self, starts_s: Integers, pv_w: Series) -> None:
         """Quarter hours, past and coming. A planner on another thread sees all or none of them."""
         slots = (self._local_minute(start_s) // SLOT_MINUTES for start_s in starts_s.tolist())
         self._pv_w = dict(zip(slots, pv_w.tolist(), strict=True))
+        self.version += 1
 
     def pv_w(self, first_slot: int, count: int) -> Series:
         known_w = self._pv_w

@@ -51,11 +51,14 @@ class Recurrent:
         residual = np.nan_to_num(residual_w) / self._scale_w
         drive = np.column_stack((residual, residual * np.sin(angle), residual * np.cos(angle)))
         states, state = drive @ self._input.T, self._state
-        for index, unit_input in enumerate(states):
-            activation = np.tanh(self._recurrence @ state + unit_input)
-            state = state + _LEAK_RATES * (activation - state)
-            states[index] = state  # this slot's input is no longer needed
-        self._state, self._fed_until = state, present
+        for row in states:  # each slot's input becomes its state, in place
+            row += self._recurrence.dot(state)
+            np.tanh(row, out=row)
+            row -= state
+            row *= _LEAK_RATES
+            row += state
+            state = row
+        self._state, self._fed_until = state.copy(), present
         return states
 
     def _train(self, residual_w: Series, present: int) -> None:

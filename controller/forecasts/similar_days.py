@@ -1,6 +1,7 @@
-"""Scenarios for the next 24 hours, one from each recent day."""
+"""Scenarios for the time ahead, one from each recent day."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,34 +17,79 @@ _DAYS_AGO = np.arange(1, 36)
 _HALF_LIFE_DAYS, _OTHER_DAY_TYPE_WEIGHT = 10, 0.1
 _CHANCES = 0.5 ** (_DAYS_AGO / 30)
 
-# How today differs from each of those days is measured over the last hours, and fades ahead. The
-# scenarios take little of it: a ceiling that jumps at every passing load is paid for all month.
-_RECENT_SLOTS = 16
-_RECENCY_WEIGHTS = 0.88 ** np.arange(_RECENT_SLOTS)[::-1]
-_CARRY_INTO_MEAN = 0.6 * 0.94 ** np.arange(DAY_SLOTS)
-_CARRY_INTO_SCENARIOS = 0.3 * 0.9 ** np.arange(DAY_SLOTS)
+# How today differs from each of those days is measured over the last hours, and fades ahead.
+_RECENT_SLOTS, _RECENCY = 16, 0.88
+_RECENCY_WEIGHTS = _RECENCY ** np.arange(_RECENT_SLOTS)[::-1]
+_CARRIED = 0.6 * 0.94 ** np.arange(DAY_SLOTS)
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    net_w: Series
-    """A row for each scenario, and a column for each slot."""
+    parts: Series
+    """Import, export and peak parts, each with a row for each past day, the latest first."""
+    weights: Series
     chances: Series
-    expected: Series
-    """The expected import, export and peak parts of each slot."""
+    deviation_w: Series
+    """By how much the last hours were above the same hours of each day."""
+    days_seen: int
+    is_certain: bool = False
 
     @classmethod
-    def certain(cls, parts: Series) -> "Scenarios":
-        return cls((parts[IMPORT] - parts[EXPORT])[np.newaxis], np.ones(1), parts)
+    def single(cls, parts: Series, *, is_certain: bool) -> "Scenarios":
+        return cls(parts[:, np.newaxis], np.ones(1), np.ones(1), np.zeros(1), 0, is_certain)
 
     @property
     def mean_w(self) -> Series:
-        return np.asarray(self.expected[IMPORT] - self.expected[EXPORT])
+        """For the next 24 hours."""
+        carried_w = self.weights @ self.deviation_w * _CARRIED
+        return np.asarray(self.weights @ self.net_w(DAY_SLOTS) + carried_w)
+
+    def net_w(self, count: int) -> Series:
+        """As those days were."""
+        return self._continued(self.parts[IMPORT] - self.parts[EXPORT], count)
+
+    def ahead(self, count: int) -> Series:
+        """The parts of that many slots, shifted by how today has gone."""
+        parts = self._continued(self.parts, count).copy()
+        carried_w = self.deviation_w[:, np.newaxis] * _CARRIED[:count]
+        parts[..., :DAY_SLOTS] = shifted(parts[..., :DAY_SLOTS], carried_w)
+        return parts
 
     def centred_on(self, forecast_w: Series) -> "Scenarios":
         """The same spread, around another forecast."""
-        change_w = np.nan_to_num(forecast_w - self.mean_w)
-        return Scenarios(self.net_w + change_w, self.chances, shifted(self.expected, change_w))
+        change_w = np.nan_to_num(forecast_w - self.weights @ self.net_w(DAY_SLOTS))
+        parts = shifted(self.parts, change_w)
+        return replace(self, parts=parts, deviation_w=np.zeros_like(self.deviation_w))
+
+    def _continued(self, days: Series, count: int) -> Series:
+        """Each day goes on with those that followed it, and then begins again."""
+        if count <= days.shape[-1]:
+            return days[..., :count]
+        rows = np.arange(days.shape[-2])[:, np.newaxis]
+        following = (rows - np.arange(-(-count // days.shape[-1]))) % (rows + 1)
+        return days.take(following, axis=-2).reshape(*days.shape[:-1], -1)[..., :count]
+
+
+class Likeness:
+    """Follows how today differs from each scenario, as its slots go by."""
+
+    def __init__(self, scenarios: Scenarios, count: int) -> None:
+        self._weights, self._net_w = scenarios.weights, scenarios.net_w(count).T.copy()
+        self.slot = 0
+        self.deviation_w = scenarios.deviation_w
+
+    def add(self, net_w: float) -> None:
+        """The mean of the slot that has ended, or NaN."""
+        if not math.isnan(net_w):
+            difference_w = net_w - self._net_w[self.slot]
+            self.deviation_w = difference_w + _RECENCY * (self.deviation_w - difference_w)
+        self.slot += 1
+
+    def weights(self) -> Series:
+        """With more for the days that today has been like. They need not add up to 1."""
+        squares = self.deviation_w * self.deviation_w
+        weights: Series = np.exp(squares / (-1.0 - float(self._weights.dot(squares))))
+        return weights * self._weights
 
 
 def scenarios_from(slots: Slots, now_s: float) -> Scenarios | None:
@@ -68,19 +114,11 @@ def scenarios_from(slots: Slots, now_s: float) -> Scenarios | None:
     if not known.all():
         parts = without_gaps(parts, weights)
 
-    net_w = parts[IMPORT] - parts[EXPORT]
+    then_w = parts[IMPORT, :, :_RECENT_SLOTS] - parts[EXPORT, :, :_RECENT_SLOTS]
     recent_w = slots.parts[IMPORT, -_RECENT_SLOTS:] - slots.parts[EXPORT, -_RECENT_SLOTS:]
-    deviation_w = recent_w - net_w[:, :_RECENT_SLOTS]
-    deviation_w = (
-        np.where(np.isnan(deviation_w), 0.0, deviation_w)
-        @ _RECENCY_WEIGHTS
-        / _RECENCY_WEIGHTS.sum()
-    )
-    expected = shifted(
-        weights @ parts[:, :, _RECENT_SLOTS:], weights @ deviation_w * _CARRY_INTO_MEAN
-    )
-    change_w = deviation_w[:, np.newaxis] * _CARRY_INTO_SCENARIOS
-    return Scenarios(net_w[:, _RECENT_SLOTS:] + change_w, chances, expected)
+    differences_w = np.where(np.isnan(recent_w), 0.0, recent_w - then_w)
+    deviation_w = differences_w @ _RECENCY_WEIGHTS / _RECENCY_WEIGHTS.sum()
+    return Scenarios(parts[..., _RECENT_SLOTS:], weights, chances, deviation_w, weights.size)
 
 
 class SimilarDays:
@@ -104,4 +142,5 @@ def _from_the_first_hours(slots: Slots) -> Scenarios | None:
     seen = slots.parts[:, np.isfinite(slots.parts[IMPORT])]
     if not seen.size:
         return None
-    return Scenarios.certain(np.repeat(seen.mean(axis=1, keepdims=True), DAY_SLOTS, axis=1))
+    parts = np.repeat(seen.mean(axis=1, keepdims=True), DAY_SLOTS, axis=1)
+    return Scenarios.single(parts, is_certain=False)

@@ -1,5 +1,6 @@
 """The persistence buffer: recent net demand, minute by minute, on the local clock."""
 
+import math
 from array import array
 from datetime import tzinfo
 
@@ -33,9 +34,21 @@ class History:
 
     def record_all(self, start_s: int, minutes_w: Series) -> None:
         """Consecutive minutes, with NaN for holes. Only as many as fit are looked at."""
-        first = max(minutes_w.size - HISTORY_MINUTES, 0)
-        for index in (first + np.flatnonzero(np.isfinite(minutes_w[first:]))).tolist():
-            self.record(start_s + 60 * index, minutes_w.item(index))
+        index = max(minutes_w.size - HISTORY_MINUTES, 0)
+        while index < minutes_w.size:
+            # Within a quarter hour the clock does not change, and the ring does not wrap.
+            minute = self.local_minute(start_s + 60 * index)
+            count = 15 - minute % 15
+            quarter_w = minutes_w[index : index + count].tolist()
+            if math.isfinite(sum(quarter_w)):
+                span = slice(minute % HISTORY_MINUTES, minute % HISTORY_MINUTES + len(quarter_w))
+                self._net_w[span] = array("d", quarter_w)
+                self._minutes[span] = array("q", range(minute, minute + len(quarter_w)))
+            else:
+                for later, net_w in enumerate(quarter_w, index):
+                    if math.isfinite(net_w):
+                        self.record(start_s + 60 * later, net_w)
+            index += count
 
     def at(self, local_minute: int) -> float | None:
         slot = local_minute % HISTORY_MINUTES
@@ -47,6 +60,14 @@ class History:
         slots = wanted % HISTORY_MINUTES
         present = np.frombuffer(self._minutes, np.int64)[slots] == wanted
         return np.where(present, np.frombuffer(self._net_w)[slots], np.nan)
+
+    def mean_w(self, first_minute: int, count: int) -> float:
+        """Of a few minutes, without the holes. NaN if there are only holes."""
+        span = slice(first_minute % HISTORY_MINUTES, first_minute % HISTORY_MINUTES + count)
+        if self._minutes[span] == array("q", range(first_minute, first_minute + count)):
+            return sum(self._net_w[span]) / count
+        known_w = self.known(first_minute, count)
+        return float(known_w.mean()) if known_w.size else math.nan
 
     def known(self, first_minute: int, count: int) -> Series:
         """The same without the holes."""

@@ -44,8 +44,13 @@ class LocalTime:
     def minute(self, instant_s: float) -> int:
         from_s, until_s, offset_s = self._known
         if not from_s <= instant_s < until_s:
-            offset = datetime.fromtimestamp(instant_s, self._zone).utcoffset()
-            offset_s = offset.total_seconds() if offset else 0.0
-            from_s = instant_s - instant_s % _OFFSET_CHANGES_ON_S
-            self._known = from_s, from_s + _OFFSET_CHANGES_ON_S, offset_s
+            offset_s, day_s = self._offset_s(instant_s), instant_s - instant_s % DAY_S
+            all_day = self._offset_s(day_s) == offset_s == self._offset_s(day_s + DAY_S)
+            span_s = DAY_S if all_day else _OFFSET_CHANGES_ON_S
+            from_s = instant_s - instant_s % span_s
+            self._known = from_s, from_s + span_s, offset_s
         return int((instant_s + offset_s) // 60)
+
+    def _offset_s(self, instant_s: float) -> float:
+        offset = datetime.fromtimestamp(instant_s, self._zone).utcoffset()
+        return offset.total_seconds() if offset else 0.0

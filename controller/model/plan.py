@@ -53,6 +53,18 @@ class PlannedPower(NamedTuple):
     battery_w: Series
 
 
+class DeferredPower(NamedTuple):
+    """The same, worked out only if someone looks."""
+
+    start_s: float
+    step_s: float
+    work_out: Callable[[], Series]
+
+    @property
+    def battery_w(self) -> Series:
+        return self.work_out()
+
+
 class Plan(NamedTuple):
     band: Band
 
@@ -78,7 +90,7 @@ class Plan(NamedTuple):
     trouble: str | None = None
     """Why the strategy has had to fall back on a rule."""
 
-    ahead: PlannedPower | None = None
+    ahead: PlannedPower | DeferredPower | None = None
 
     rule_may_exceed: bool = False
     """Whether the finer rule may choose to let a peak through the ceiling, to save its energy."""

@@ -10,6 +10,7 @@ from controller.model.series import Integers, Series
 
 SLOT_S = 900
 SLOT_MINUTES = SLOT_S // 60
+SLOT_HOURS = SLOT_S / 3600
 DAY_SLOTS = 96
 KEPT_SLOTS = HISTORY_MINUTES // SLOT_MINUTES
 

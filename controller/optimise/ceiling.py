@@ -1,31 +1,27 @@
-"""The ceiling on grid power for the next 24 hours, under one demand charge."""
+"""The weighted demand to stay under, for one demand charge."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from controller.forecasts.similar_days import Scenarios
-from controller.model.series import Integers, Series
+from controller.model.series import Series
 from controller.model.slots import DAY_SLOTS, SLOT_S, Slots
 from controller.optimise import hedge
+from controller.optimise.exposure import Exposure
 from controller.optimise.feasibility import UsableBattery
-from controller.tariffs.calendar import Calendar
+from controller.optimise.peak_needs import PeakNeeds
+from controller.tariffs.calendar import Calendar, Moments
 from controller.tariffs.demand import DemandCharge
 from controller.tariffs.ledger import PaidPeaks
 
 _PAST_DAYS = 28
-_MIN_KNOWN_DAYS, _SUNNY_WITHIN_DAYS = 21, 7
 
-
-class CeilingPlan(NamedTuple):
-    level_kw: float
-    ceilings_kw: Series
-    """For each slot; infinite where demand does not count."""
-    price_per_kw: float
-    """What raising it costs the period. Infinite where the price goes by steps."""
-    days_left: int
-    needs_no_reserve: bool
-    """PV fills the battery, and self-consumption alone has lately kept peaks below the floor."""
+# A ceiling can be raised later but never lowered, so only part of what a higher one would save
+# on the period's other days is counted.
+_LATER_SAVING_SHARE = 0.7
+_TRIED_ABOVE = np.array([0.0, 0.3, 1.2])  # the lowest ceiling in sight, in shares of full power
+_MOST_STEPS_TRIED = 4
 
 
 class CeilingPlanner:
@@ -34,76 +30,88 @@ class CeilingPlanner:
         self._calendar = calendar
         self._battery = battery
         self._day: int | None = None
+        self._days_left = 0
         self._later_peaks_kw = np.zeros(0)
-        self._self_consumption_kw = np.inf
+        self._daily_savings: hedge.Savings | None = None
+        self._times_price, self._floor_kw = 1.0, 0.0
+        self._calm: tuple[tuple[float, ...], float] | None = None
+        """Paid peaks, and the level that goes with them while no scenario is above them."""
 
-    def plan(
+    def exposure(self, moments: Moments, weights: Series, level_kw: float = 0.0) -> Exposure:
+        charge, starts_s = self._charge, None
+        if charge.interval_s > SLOT_S:
+            starts_s = self._calendar.interval_start_s(moments.instant_s, charge.interval_s)
+        return Exposure(level_kw, weights, starts_s, self._times_price * charge.usual_price_per_kw)
+
+    def look_ahead(
         self,
         slots: Slots,
         scenarios: Scenarios,
-        now_s: float,
-        *,
+        moments: Moments,
         weights: Series,
-        day: int,
-        period: Integers,
+        *,
+        near_slots: int,
         paid: PaidPeaks,
         stored_kwh: float,
-    ) -> CeilingPlan:
-        charge, battery = self._charge, self._battery
-        days_left = self._calendar.first_day(int(period[0]) + 1) - day - 1
+        times_price: float,
+    ) -> None:
+        """`times_price` is what tax and later bills make of the charge."""
+        day, period = moments.day.item(0), moments.period
+        self._times_price, self._calm = times_price, None
         if day != self._day:
             self._day = day
-            daily_kw = self._daily_peaks_kw(slots, now_s)
-            self._later_peaks_kw = hedge.later_peaks_kw(daily_kw, days_left, charge.peaks)
-            self._self_consumption_kw = self._self_consumption_peak_kw(slots, now_s)
-        net_kw = self._as_billed(scenarios.net_w / 1000, now_s)
-        period_weights = weights * (period == period[0])
-        risk = hedge.peak_risk(battery, net_kw, scenarios.chances, period_weights, stored_kwh)
-        last_day_kw = self._as_billed(np.nan_to_num(slots.net_w[-DAY_SLOTS:]) / 1000, now_s)
-        floor_kw = (
-            hedge.repeated_day_ceiling_kw(battery, last_day_kw, period_weights, stored_kwh)
-            if len(net_kw) > 1
-            else 0
+            self._days_left = self._calendar.first_day(period.item(0) + 1) - day - 1
+            daily_kw = self._daily_peaks_kw(slots, moments.instant_s.item(0))
+            self._later_peaks_kw = hedge.later_peaks_kw(
+                daily_kw, self._days_left, self._charge.peaks
+            )
+        exposure = self.exposure(moments, weights * (period == period[0]), paid.free_of_charge_kw)
+        self._needs = PeakNeeds(self._battery, scenarios, exposure, near_slots)
+        self._floor_kw = 0.0
+        if scenarios.days_seen:
+            last_day_kw = exposure.as_billed(np.nan_to_num(slots.net_w[-DAY_SLOTS:]) / 1000)
+            self._floor_kw = hedge.repeated_day_ceiling_kw(
+                self._battery, last_day_kw, exposure.weights[:DAY_SLOTS], stored_kwh
+            )
+
+    def price_headroom(self, paid: PaidPeaks, saving: Callable[[float], float] | None) -> None:
+        """`saving` gives what a usual day saves under a ceiling. None if that is no matter."""
+        self._daily_savings = None
+        if saving is None:
+            return
+        least_kw = max(paid.free_of_charge_kw, self._later_peaks_kw.min())
+        levels_kw = least_kw + _TRIED_ABOVE * self._battery.charge_kw
+        if self._charge.steps:
+            edges_kw = hedge.step_edges_kw(self._charge)
+            levels_kw = edges_kw[edges_kw >= least_kw][:_MOST_STEPS_TRIED]
+        if levels_kw.size:
+            savings = np.array([saving(level_kw) for level_kw in levels_kw.tolist()])
+            self._daily_savings = hedge.Savings(levels_kw, savings)
+
+    def level_kw(self, slot: int, stored_kwh: float, deviation_w: Series, paid: PaidPeaks) -> float:
+        risk = self._needs.risk(slot, stored_kwh, deviation_w)
+        if np.maximum(risk.lowest_kw, risk.power_limited_kw).max() > paid.free_of_charge_kw:
+            return self._level_kw(risk, paid)
+        peaks_kw = paid.free_of_charge_kw, *paid.others_kw
+        if self._calm is None or self._calm[0] != peaks_kw:
+            self._calm = peaks_kw, self._level_kw(risk, paid)
+        return self._calm[1]
+
+    def _level_kw(self, risk: hedge.PeakRisk, paid: PaidPeaks) -> float:
+        if savings := self._daily_savings:
+            days = 1 + _LATER_SAVING_SHARE * self._days_left
+            savings = savings._replace(amounts=savings.amounts * (days / self._times_price))
+        return hedge.ceiling_kw(
+            self._charge, paid, risk, self._later_peaks_kw, self._floor_kw, savings
         )
-        ceiling_kw = hedge.ceiling_kw(charge, paid, risk, self._later_peaks_kw, floor_kw)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ceilings_kw = np.where(weights > 0, ceiling_kw / weights, np.inf)
-        slope = next(piece.per_kw for piece in charge.pieces if ceiling_kw < piece.to_kw)
-        price_per_kw = np.inf if charge.steps else slope
-        needs_no_reserve = self._self_consumption_kw < paid.free_kw
-        return CeilingPlan(ceiling_kw, ceilings_kw, price_per_kw, days_left, needs_no_reserve)
 
-    def _as_billed(self, net_kw: Series, start_s: float) -> Series:
-        """Each slot takes the mean of its billing interval, as far as that lies ahead."""
-        if self._charge.interval_s <= SLOT_S:
-            return net_kw
-        slots_s = (int(start_s // SLOT_S) + np.arange(DAY_SLOTS)) * SLOT_S
-        interval = self._calendar.interval_start_s(slots_s, self._charge.interval_s)
-        same_interval = interval[:, np.newaxis] == interval
-        return np.asarray(net_kw @ (same_interval / same_interval.sum(axis=0)))
-
-    def _daily_peaks_kw(self, slots: Slots, now_s: float) -> Series:
+    def _daily_peaks_kw(self, slots: Slots, slot_s: int) -> Series:
         """What each recent day could have been held to, the latest last. NaN if it was not seen."""
-        net_kw, weights = self._past_days(slots, now_s)
-        peaks_kw = hedge.day_peaks_kw(
-            self._battery, self._as_billed(np.nan_to_num(net_kw), now_s), weights
-        )
-        return np.where(np.isfinite(net_kw).mean(axis=1) > 0.5, peaks_kw, np.nan)
-
-    def _self_consumption_peak_kw(self, slots: Slots, now_s: float) -> float:
-        """Over recent days. Infinite if too few are known, or no PV was left to export lately."""
-        net_kw, weights = self._past_days(slots, now_s)
-        if np.isfinite(net_kw).sum() < _MIN_KNOWN_DAYS * DAY_SLOTS:
-            return np.inf
-        grid_kw = self._battery.self_consumption_grid_kw(np.nan_to_num(net_kw).ravel())
-        grid_kw = grid_kw.reshape(net_kw.shape)
-        if grid_kw[-_SUNNY_WITHIN_DAYS:].min() >= 0:
-            return np.inf
-        return float((self._as_billed(np.maximum(grid_kw, 0.0), now_s) * weights).max())
-
-    def _past_days(self, slots: Slots, now_s: float) -> tuple[Series, Series]:
-        """Net demand in kW and the charge's weights, a row for each day."""
         count = _PAST_DAYS * DAY_SLOTS
-        moments = self._calendar.at((int(now_s // SLOT_S) + np.arange(-count, 0)) * SLOT_S)
-        weights = self._charge.weight(moments).reshape(-1, DAY_SLOTS)
-        return slots.net_w[-count:].reshape(-1, DAY_SLOTS) / 1000, weights
+        moments = self._calendar.at(slot_s + np.arange(-count, 0) * SLOT_S)
+        exposure = self.exposure(moments, self._charge.weight(moments))
+        net_kw = slots.net_w[-count:] / 1000
+        billed_kw = exposure.as_billed(np.nan_to_num(net_kw)).reshape(-1, DAY_SLOTS)
+        weights = exposure.weights.reshape(-1, DAY_SLOTS)
+        seen = np.isfinite(net_kw).reshape(-1, DAY_SLOTS).mean(axis=1) > 0.5
+        return np.where(seen, hedge.day_peaks_kw(self._battery, billed_kw, weights), np.nan)

@@ -10,9 +10,8 @@ import numpy as np
 from controller.limits import SiteLimits
 from controller.model.battery import Battery
 from controller.model.series import Series
-from controller.model.slots import SLOT_S
+from controller.model.slots import SLOT_HOURS
 
-_SLOT_HOURS = SLOT_S / 3600
 _USUAL_LOADS = (0.1, 0.4, 1.0)  # on an efficiency curve: a quiet house, a peak, and fast charging
 
 
@@ -26,7 +25,7 @@ class UsableBattery:
     efficiency: float
     grid_charging: bool
     standing_loss: float
-    """Only the linear programmes count it."""
+    """The methods here leave it out."""
     floor_kwh: float = 0.0
     """What lies below the usable range."""
 
@@ -51,7 +50,7 @@ class UsableBattery:
         excess_kw = np.minimum(np.maximum(net_kw - ceiling_kw, -self.charge_kw), self.discharge_kw)
         if not self.grid_charging:
             excess_kw = np.maximum(excess_kw, np.minimum(net_kw, 0.0))
-        drawn_per_kw, stored_per_kw = _SLOT_HOURS / self.efficiency, _SLOT_HOURS * self.efficiency
+        drawn_per_kw, stored_per_kw = SLOT_HOURS / self.efficiency, SLOT_HOURS * self.efficiency
         return np.cumsum(np.maximum(excess_kw * drawn_per_kw, excess_kw * stored_per_kw), axis=-1)
 
     def levels_kwh(self, drawn_kwh: Series, stored_kwh: float) -> Series:
@@ -59,23 +58,12 @@ class UsableBattery:
         spilt_kwh = np.minimum.accumulate(drawn_kwh, axis=-1) + (self.capacity_kwh - stored_kwh)
         return np.asarray(stored_kwh - drawn_kwh + np.minimum(spilt_kwh, 0.0))
 
-    def self_consumption_grid_kw(self, net_kw: Series) -> Series:
-        """Grid power under plain self-consumption, from half full."""
-        stored_kwh, grid_kw = self.capacity_kwh / 2, []
-        drawn_per_kw, stored_per_kw = _SLOT_HOURS / self.efficiency, _SLOT_HOURS * self.efficiency
-        for demand_kw in net_kw.tolist():
-            max_charge_kw = min(self.charge_kw, (self.capacity_kwh - stored_kwh) / stored_per_kw)
-            power_kw = min(
-                max(-demand_kw, -self.discharge_kw, -stored_kwh / drawn_per_kw), max_charge_kw
-            )
-            stored_kwh += power_kw * (stored_per_kw if power_kw > 0 else drawn_per_kw)
-            grid_kw.append(demand_kw + power_kw)
-        return np.array(grid_kw)
-
-    def needed_kwh(self, drawn_kwh: Series) -> Series:
-        """The energy that must be stored after each slot to get through the later ones."""
-        most_later_kwh = np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1]
-        return np.asarray(most_later_kwh - drawn_kwh)
+    def after_a_slot(self, stored_kwh: float, wanted_kw: float) -> tuple[float, float]:
+        """As much of that power as it can keep up, and the energy that is then stored."""
+        per_kw = SLOT_HOURS * (self.efficiency if wanted_kw > 0 else 1 / self.efficiency)
+        most_kw = min(self.charge_kw, (self.capacity_kwh - stored_kwh) / per_kw)
+        power_kw = min(max(wanted_kw, -self.discharge_kw, -stored_kwh / per_kw), most_kw)
+        return power_kw, stored_kwh + power_kw * per_kw
 
     def lowest_peak_kw(
         self,
@@ -101,7 +89,7 @@ class UsableBattery:
             shortfall_kwh, shortfall_above_kwh = -levels_kwh.min(axis=-1)
             if shortfall_kwh.max() <= 1e-4 * self.capacity_kwh:
                 break
-            slope = np.maximum((shortfall_kwh - shortfall_above_kwh) / step_kw, _SLOT_HOURS / 2)
+            slope = np.maximum((shortfall_kwh - shortfall_above_kwh) / step_kw, SLOT_HOURS / 2)
             peak_kw = peak_kw + np.maximum(shortfall_kwh, 0.0) / slope
         return np.asarray(np.minimum(peak_kw, np.maximum((net_kw * weights).max(axis=-1), 0.0)))
 

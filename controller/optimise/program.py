@@ -25,7 +25,7 @@ class Program:
         highs.setOptionValue("parallel", "off")
         self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
-        self.values, self.duals = np.zeros(0), np.zeros(0)
+        self.values = np.zeros(0)
         self.cut_short = False
         """Whether a mixed-integer search ever ran out of time, and gave its best so far."""
         self._has_integers = False
@@ -59,14 +59,14 @@ class Program:
         return np.array([self.row_lower.size - 1], np.int32)
 
     def make_integer(self, columns: Indices) -> None:
-        """From now on these take integer values only, and there are no duals."""
+        """From now on these take integer values only."""
         integrality = np.full(columns.size, int(highspy.HighsVarType.kInteger), np.uint8)
         self._highs.changeColsIntegrality(columns.size, columns, integrality)
         self._highs.setOptionValue("mip_rel_gap", 1e-5)
         self._has_integers = True
 
     def solve(self) -> float:
-        """Returns the least cost, and leaves `values` and `duals`. Raises SolveError."""
+        """Returns the least cost, and leaves `values`. Raises SolveError."""
         highs = self._highs
         if (
             not np.isfinite(self.cost).all()
@@ -96,8 +96,7 @@ class Program:
             raise (OutOfReachError if infeasible else SolveError)(
                 f"the solver stopped: {highs.modelStatusToString(status).lower()}"
             )
-        solution = highs.getSolution()
-        self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
+        self.values = np.array(highs.getSolution().col_value)
         return float(self.cost @ self.values)
 
 

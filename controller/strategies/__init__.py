@@ -45,7 +45,7 @@ def _with_battery_care(
     return BackupReserve(strategy, context) if context.backup_reserve else strategy
 
 
-# These are imported only when used, so that other strategies start without loading the solver.
+# These are imported only when used, so that a strategy starts without loading what others need.
 def _demand_mpc(context: StrategyContext) -> Strategy:
     from controller.strategies.demand_mpc import DemandMpc
 
@@ -88,7 +88,6 @@ SLOTWISE: dict[str, Callable[[StrategyContext], Strategy]] = {
     "load-shift": _load_shift,
     "monthly-schedule": _monthly_schedule,
 }
-"""At constant demand, these keep the battery's power constant for a whole quarter hour."""
 _BUILDERS: dict[str, Callable[[StrategyContext], Strategy]] = {
     "self-consumption": lambda _: SelfConsumption(),
     "reference-soc": partial(_with_threshold, ReferenceSoc),
@@ -105,6 +104,7 @@ DEFAULT_STRATEGY = "adaptive"
 TARIFF_STRATEGY = "min-bill"
 """The default where there is a tariff."""
 NEED_A_TARIFF = (TARIFF_STRATEGY, *SLOTWISE)
+"""At constant demand, these keep the battery's power constant for a whole quarter hour."""
 FORECASTING = ("demand-mpc", *NEED_A_TARIFF)
 
 

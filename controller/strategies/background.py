@@ -36,7 +36,8 @@ class BackgroundStrategy:
         self._trouble: str | None = None
         self._failures = PlannerFailures()
         self._last_plan: Plan | None = None
-        self._last_terms: list[float] = []
+        self._last_planned_s = 0.0
+        self._last_terms: list[float] | None = None
 
     def plan(self, now_s: float, until_s: float, soc: float) -> Plan:
         plan = self._best_available(now_s, until_s, soc)
@@ -62,7 +63,7 @@ class BackgroundStrategy:
             except Exception as error:
                 self._failed_key, self._trouble = self._job_key, self._failures.report(error)
             else:
-                self._last_terms = self._demand_terms(now_s)
+                self._last_planned_s, self._last_terms = now_s, None
                 return self._with_price_warning(self._last_plan, now_s)
         fallback = self._fallback_plan(now_s, until_s, soc)
         reason = f"{self._trouble}, so by rule: {fallback.reason}"
@@ -88,8 +89,11 @@ class BackgroundStrategy:
     def _fallback_plan(self, now_s: float, until_s: float, soc: float) -> Plan:
         """Holds the last ceiling, or the paid peak, with the battery kept well filled."""
         ceiling_w = self._paid_peak_w(now_s)
-        if self._last_plan and self._last_terms == self._demand_terms(now_s):
-            ceiling_w = max(ceiling_w, self._last_plan.ceiling_w or 0.0)
+        if self._last_plan and self._last_plan.ceiling_w:
+            if self._last_terms is None:
+                self._last_terms = self._demand_terms(self._last_planned_s)
+            if self._last_terms == self._demand_terms(now_s):
+                ceiling_w = max(ceiling_w, self._last_plan.ceiling_w)
         rule: Strategy = SelfConsumption()
         if ceiling_w:
             rule = ReferenceSoc(replace(self._context, threshold_w=ceiling_w), _FALLBACK_TARGET)

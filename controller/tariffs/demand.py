@@ -149,6 +149,13 @@ class DemandCharge(When):
         room_kw = billed_anyway_kw * (len(others_kw) + 1) - others_total_kw
         return max(self.monthly_floor_kw, min(room_kw, billed_anyway_kw))
 
+    def times_billed(self, past_periods: int) -> float:
+        """How often a peak is paid for in all. A mean of few periods gives it a larger part."""
+        periods = len(self.earlier_peaks_kw) + past_periods + 1
+        return sum(
+            1 / min(periods + later, self.mean_of_months) for later in range(self.mean_of_months)
+        )
+
     def cost(self, billed_kw: Series) -> Series:
         """For one period."""
         if self.steps:
@@ -156,6 +163,8 @@ class DemandCharge(When):
             nudge_kw = _ROUNDING_KW if self.on_a_step == "higher" else -_ROUNDING_KW
             reached = np.searchsorted(edges_kw, billed_kw + nudge_kw)
             return np.array([step.price for step in self.steps]).take(reached)
+        if not self.blocks:
+            return (self.price_per_kw or 0.0) * billed_kw
         cost = np.zeros_like(billed_kw)
         for from_kw, to_kw, per_kw in self.pieces:
             cost += per_kw * (np.clip(billed_kw, from_kw, to_kw) - from_kw)

@@ -45,6 +45,7 @@ class PeakLedger:
         self._earliest_s = math.inf
         self._weight = self._imported_ws = self._seen_s = 0.0
         self._free_at_start_kw = 0.0
+        self._last_paid: tuple[tuple[int, int], PaidPeaks] | None = None
 
     def record(self, start_s: float, duration_s: float, grid_w: float) -> None:
         """The time recorded must lie within one interval."""
@@ -76,6 +77,11 @@ class PeakLedger:
         mean_w = self._imported_ws / max(self._seen_s, 1.0)
         return self._weight * max(grid_w, mean_w) > 1000 * self._free_at_start_kw
 
+    @property
+    def times_billed(self) -> float:
+        """How often the present period's peak is paid for in all."""
+        return self._peaks.times_billed
+
     def period_at(self, instant_s: float) -> int:
         index = self._index_of(instant_s)
         return self._cached_intervals[index][3]
@@ -98,6 +104,12 @@ class PeakLedger:
         self._free_at_start_kw = self._paid().free_of_charge_kw
 
     def _paid(self) -> PaidPeaks:
+        state = self._peaks.changes, self._group
+        if self._last_paid is None or self._last_paid[0] != state:
+            self._last_paid = state, self._work_out_paid()
+        return self._last_paid[1]
+
+    def _work_out_paid(self) -> PaidPeaks:
         peaks, count = self._peaks, self.charge.peaks
         if self.charge.different_days:
             others_kw, today_kw = peaks.highest_kw(self._group), peaks.of_group_kw(self._group)

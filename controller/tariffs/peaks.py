@@ -49,6 +49,8 @@ class BilledPeaks:
         self._past_kw: list[float] = []
         self._by_group_kw: dict[int, float] = {}
         self.free_kw = charge.free_kw([])
+        self.changes = 0
+        """Rises whenever anything that is billed may have changed."""
 
     @property
     def is_recorded(self) -> bool:
@@ -62,11 +64,13 @@ class BilledPeaks:
     def add(self, group: int, demand_kw: float) -> None:
         by_group_kw = self._by_group_kw
         if demand_kw > by_group_kw.get(group, 0.0):
+            self.changes += 1
             by_group_kw[group] = demand_kw
             if len(by_group_kw) > self._charge.peaks + 1:  # the highest, and this group
                 lowest = min(by_group_kw.keys() - {group}, key=by_group_kw.__getitem__)
                 del by_group_kw[lowest]
         elif not self.has_all_peaks:
+            self.changes += 1
             by_group_kw.setdefault(group, 0.0)
 
     def add_all(self, groups: Integers, demands_kw: Series) -> None:
@@ -79,10 +83,15 @@ class BilledPeaks:
     def restate(self, peak_kw: float, past_kw: list[float]) -> None:
         """Replaces the present period's peak, and all earlier ones too if any are given."""
         self._by_group_kw = {_UNKNOWN_GROUP: peak_kw}
+        self.changes += 1
         if past_kw:
             self._charge = self._charge.model_copy(update={"earlier_peaks_kw": []})
             self._past_kw = past_kw.copy()
             self.free_kw = self._charge.free_kw(past_kw)
+
+    @property
+    def times_billed(self) -> float:
+        return self._charge.times_billed(len(self._past_kw))
 
     def of_group_kw(self, group: int) -> float:
         return self._by_group_kw.get(group, 0.0)
@@ -110,6 +119,7 @@ class BilledPeaks:
         self._past_kw.append(peak_kw)
         closed = PeriodDemand(peak_kw, self.free_kw, self._charge.billed_kw(self._past_kw))
         self._by_group_kw = {}
+        self.changes += 1
         self.free_kw = self._charge.free_kw(self._past_kw)
         return closed
 

@@ -25,7 +25,7 @@ from controller.optimise.reach import (
     ReachableFlows,
     StoredKwh,
 )
-from controller.optimise.storage import is_shed, surplus_price
+from controller.optimise.surplus import is_shed, surplus_price
 from controller.tariffs.bill import Biller
 from peakshaver.studies.simulation import start_soc, within_export_limit
 
@@ -68,7 +68,7 @@ class Hindsight:
             for kwh in (-self._down.kwh[IMPORTED:], self._up.kwh[IMPORTED:])
         )
 
-    def parts_w(self, progress: Callable[[float], None]) -> Series:
+    def parts_w(self) -> Series:
         """Each step's import, export and peak power with the battery run at its best."""
         biller, battery, result_w = self._biller, self._battery, self._idle_w.copy()
         soc = start_soc(battery)
@@ -86,7 +86,6 @@ class Hindsight:
             steps = own.stop - own.start
             result_w[:, own] += self._changes_w(flows, span)[:, :steps]
             stored = flows.stored_after(steps - 1)
-            progress(own.stop / biller.starts_s.size)
         return np.maximum(result_w, 0.0)
 
     def _stretches(self) -> list[slice]:

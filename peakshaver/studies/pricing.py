@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
+from threading import Thread
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +26,9 @@ from controller.tariffs.tariff import Tariff
 from peakshaver.settings.tariff import Rates
 from peakshaver.studies.price_year import from_year
 from peakshaver.studies.simulation import SimulatedRun, battery_alone, within_export_limit
+
+if TYPE_CHECKING:
+    from peakshaver.studies.hindsight import Hindsight
 
 _LEAST_PRICE_COVERAGE = 0.9
 _WHOLE_PERIOD = 0.95
@@ -88,6 +94,7 @@ class Pricing:
         self.without_battery = self._biller.bill(
             self._without_battery_w, self._without_battery_w, self._metered
         )
+        self._solving: tuple[Hindsight, Future[Series]] | None = None
         self._hindsight: Bill | None = None
         self._battery_alone: Bill | None = None
         partial = self._biller.shares_spanned() < _WHOLE_PERIOD
@@ -98,19 +105,21 @@ class Pricing:
         zone = self._recording.zone
         return TariffState(self._tariff, zone, _markets(self._slots, None if foresight else zone))
 
-    def bill_hindsight(
-        self, battery: Battery, limits: SiteLimits, progress: Callable[[float], None]
-    ) -> None:
-        """Work out the hindsight optimum, once."""
+    def start_hindsight(self, battery: Battery, limits: SiteLimits) -> None:
+        """Once. The solver has a thread of its own, so a replay can use another core meanwhile."""
         from peakshaver.studies.hindsight import Hindsight
 
-        if self._hindsight is not None:
+        if self._solving is None:
+            hindsight = Hindsight(self._biller, self._recording, battery, limits)
+            self._solving = hindsight, _in_background(hindsight.parts_w)
+
+    def await_hindsight(self) -> None:
+        if self._solving is None or self._hindsight is not None:
             return
-        hindsight = Hindsight(self._biller, self._recording, battery, limits)
-        best_w = hindsight.parts_w(progress)
+        hindsight, best_w = self._solving
+        self._hindsight = self._biller.bill(best_w.result(), self._without_battery_w, self._metered)
         if hindsight.cut_short:
             self.warnings.append("Hindsight ran out of time, so a lower bill may be possible.")
-        self._hindsight = self._biller.bill(best_w, self._without_battery_w, self._metered)
 
     def bill_battery_alone(self, battery: Battery) -> None:
         """Work out the bill with the battery left to itself, once."""
@@ -211,6 +220,20 @@ class Pricing:
                 "The tariff's hours and months are taken in UTC; --timezone gives the site's."
             )
         return warnings
+
+
+def _in_background(job: Callable[[], Series]) -> Future[Series]:
+    """Unlike an executor's thread, this one does not hold up a program that is interrupted."""
+    future: Future[Series] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except Exception as error:
+            future.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return future
 
 
 def _markets(slots: dict[Direction, PriceSlots], zone: tzinfo | None) -> Markets:

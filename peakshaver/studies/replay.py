@@ -110,22 +110,22 @@ class Replayer:
         *,
         with_extras: bool = True,
     ) -> ReplayResult:
-        """`in_full` adds the battery alone, the forecasts' errors, and remarks on the settings."""
+        """`with_extras` adds the battery alone, the forecasts' errors, and remarks on settings."""
         recording, pricing, name = self._recording, self.pricing, settings.strategy_name
         report = progress or (lambda _: None)
         run_share = 0.8 if pricing and settings.hindsight else 1.0  # of the progress bar
         net_w, step_s = _as_scored(recording, recording.net_w)
         threshold_w = settings.strategy.threshold_w
         context = self._context(settings, _knee_w(net_w) if threshold_w == "auto" else threshold_w)
-        run = simulator(recording, name, context, lambda done: report(run_share * done))
         if pricing and settings.hindsight:
-            pricing.bill_hindsight(
-                context.battery,
-                context.limits,
-                lambda done: report(run_share + (1 - run_share) * done),
-            )
+            pricing.start_hindsight(context.battery, context.limits)
+        run = simulator(recording, name, context, lambda done: report(run_share * done))
+        errors = self._forecast_errors if with_extras and name in FORECASTING else {}
         if pricing and with_extras:
             pricing.bill_battery_alone(context.battery)
+        if pricing and settings.hindsight:
+            pricing.await_hindsight()
+            report(1.0)
         threshold_w = context.threshold_w
         grid_w, _ = _as_scored(recording, _grid_w(recording, run.battery_w, run.curtailed_w))
         # The scores are for the surplus that the battery took, whether or not it could be sold.
@@ -158,7 +158,7 @@ class Replayer:
             battery_w=run.battery_w,
             soc=run.soc,
             bill=bills,
-            forecast_errors=self._forecast_errors if with_extras and name in FORECASTING else {},
+            forecast_errors=errors,
             battery_energy=self._battery_meter.totals(run.battery_w),
             curtailed_w=run.curtailed_w,
         )

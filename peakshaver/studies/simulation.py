@@ -14,7 +14,7 @@ from controller.model.battery import Battery
 from controller.model.recording import Recording
 from controller.model.series import Series
 from controller.model.slots import SLOT_S
-from controller.strategies import SLOTWISE, STRATEGIES, StrategyContext
+from controller.strategies import NEED_A_TARIFF, STRATEGIES, StrategyContext
 from peakshaver.studies.modelled_inverter import BatteryModel, IdealInverter, ModelledInverter
 from sim_plant.batteries.bucket import START_SOC, Bucket
 
@@ -74,17 +74,19 @@ def simulate(
     device.connect(context.battery, poll_s, history.local_minute)
     pv_w = array("d", _pv_w(recording).tobytes())
 
-    minute_means_w = array("d", recording.minute_means(recording.net_w).tobytes())
+    minute_means_w = recording.minute_means(recording.net_w)
     first_minute_s = recording.start_s // 60 * 60
     next_minute = 0  # the first minute that the history has not been given yet
     powers_w, socs = array("d"), array("d")
     curtailing: list[int] = []  # the polls in which export was capped
     for times_s, nets_w in _polls(recording, polls_per_step, progress):
         for now_s, net_w in zip(times_s, nets_w, strict=True):
-            while (minute_s := first_minute_s + next_minute * 60) + 60 <= now_s:
-                if not math.isnan(mean_w := minute_means_w[next_minute]):
-                    history.record(minute_s, mean_w)
-                next_minute += 1
+            ended, minute_s = int(now_s - first_minute_s) // 60, first_minute_s + next_minute * 60
+            if ended > next_minute + 1:
+                history.record_all(minute_s, minute_means_w[next_minute:ended])
+            elif ended > next_minute and not math.isnan(mean_w := minute_means_w.item(next_minute)):
+                history.record(minute_s, mean_w)
+            next_minute = ended
             if math.isnan(net_w):
                 decider.interrupt()
                 battery_w = 0.0
@@ -111,13 +113,14 @@ def battery_alone(recording: Recording, battery: Battery) -> SimulatedRun:
     poll_s = recording.step_s / polls_per_step
     limits, bucket = limits_of(battery, NO_SITE_LIMITS, poll_s), Bucket(battery, start_soc(battery))
     powers_w, socs = array("d"), array("d")
-    for _, nets_w in _polls(recording, polls_per_step, None):
-        for net_w in nets_w:
-            if math.isnan(net_w):
-                powers_w.append(0.0)
-            else:
-                command_w = limited_w(limits, -net_w, 0.0, net_w, bucket.soc)
-                powers_w.append(bucket.step(command_w, poll_s))
+    for net_w in array("d", recording.net_w.astype(float).tobytes()):
+        for left in range(polls_per_step, 0, -1):
+            command_w = limited_w(limits, -net_w, 0.0, net_w, bucket.soc)
+            if math.isnan(net_w) or not (command_w or battery.standing_loss):
+                powers_w.extend([0.0] * left)  # nothing changes until the demand does
+                socs.extend([bucket.soc] * left)
+                break
+            powers_w.append(bucket.step(command_w, poll_s))
             socs.append(bucket.soc)
     return run_of(recording, np.frombuffer(powers_w), np.frombuffer(socs), Counter())
 
@@ -170,7 +173,7 @@ def _pv_w(recording: Recording) -> Series:
 
 
 def _polls_per_step(recording: Recording, strategy: str | None, context: StrategyContext) -> int:
-    """One poll a slot is enough for a slotwise strategy, if nothing changes within a slot."""
+    """One poll a slot is enough for a strategy that plans by them, if nothing changes in one."""
     aligned = recording.step_s % SLOT_S == 0 and recording.start_s % SLOT_S == 0
     ramp_limited = math.isfinite(context.limits.ramp_w_per_s)
     window = context.tariff_state.shortest_ledger if context.tariff_state else None
@@ -180,7 +183,7 @@ def _polls_per_step(recording: Recording, strategy: str | None, context: Strateg
         or window_splits_slots
         or may_fall_short(context.battery, context.backup_reserve)
     )
-    once_a_slot = strategy in SLOTWISE and aligned and not changes
+    once_a_slot = strategy in NEED_A_TARIFF and aligned and not changes
     return math.ceil(recording.step_s / (SLOT_S if once_a_slot else PLAN_S))
 
 

@@ -75,9 +75,10 @@ def plan_of(cache: StatusCache, cached: CachedStatus) -> dict[str, object]:
     starts_s = (cached.now_s // SLOT_S + np.arange(DAY_SLOTS)) * SLOT_S
     battery_w, plan = np.full(DAY_SLOTS, np.nan), cached.status.plan
     if plan and (ahead := plan.ahead):
+        ahead_w = ahead.battery_w
         steps = ((starts_s - ahead.start_s) // ahead.step_s).astype(int)
-        planned = (steps >= 0) & (steps < ahead.battery_w.size)
-        battery_w[planned] = ahead.battery_w[steps[planned]]
+        planned = (steps >= 0) & (steps < ahead_w.size)
+        battery_w[planned] = ahead_w[steps[planned]]
     buy, sell = cached.prices or np.full((2, DAY_SLOTS), np.nan)
     return {
         "timestamp": [format_instant(start_s, cache.site.zone) for start_s in starts_s.tolist()],

@@ -151,7 +151,7 @@ async def test_it_plans_as_soon_as_prices_arrive_and_holds_still_until_its_first
         rig = site(tmp_path, awattar(server))
         await rig.run(200)
         assert "no market prices" in rig.reasons[0]
-        assert "no history" in rig.reasons[-1]
+        assert "by rule" not in rig.reasons[-1]
         rig.bed.worker = lambda job: Future()
         await rig.run(50)
     assert rig.seconds()[1][-30:] == pytest.approx(0)

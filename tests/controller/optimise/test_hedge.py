@@ -1,4 +1,4 @@
-"""The ceiling and the reserve under a demand charge. Every expected value is worked by hand."""
+"""The ceiling under a demand charge. Every expected value is worked by hand."""
 
 from dataclasses import replace
 
@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from controller.optimise import hedge
+from controller.optimise.exposure import Exposure
 from controller.optimise.feasibility import UsableBattery
+from controller.optimise.peak_needs import PeakNeeds
 from controller.tariffs.demand import DemandCharge
 from controller.tariffs.ledger import PaidPeaks
+from tests.support.scenarios import scenarios_of
 
 BATTERY = UsableBattery(4.0, 4.0, 4.0, efficiency=1.0, grid_charging=True, standing_loss=0.0)
 ALL_DAY = np.ones(96)
@@ -26,15 +29,16 @@ def peak(kw, hours, from_hour=0):
     ("scenarios_kw", "stored_kwh", "lowest_kw", "power_limited_kw"),
     [
         ([peak(5, 2)], 4.0, [5 - 4 / 2], [1]),
-        ([peak(9, 1)], 4.0, [5], [5]),
+        ([peak(9, 1)], 4.0, [0], [5]),  # energy is never short
         # Of several scenarios each may use half of the energy: 2 kWh, or 1 kWh.
         ([peak(5, 2), peak(3, 1)], 4.0, [5 - 2 / 2, 3 - 2], [1, -1]),
         ([peak(5, 2), peak(3, 1)], 2.0, [5 - 1 / 2, 3 - 1], [1, -1]),
     ],
 )
 def test_the_lowest_peak_of_each_scenario(scenarios_kw, stored_kwh, lowest_kw, power_limited_kw):
-    chances = np.full(len(scenarios_kw), 1 / len(scenarios_kw))
-    risk = hedge.peak_risk(BATTERY, np.array(scenarios_kw), chances, ALL_DAY, stored_kwh)
+    scenarios = scenarios_of(*scenarios_kw)
+    needs = PeakNeeds(BATTERY, scenarios, Exposure(1.0, ALL_DAY, None, 10.0), near_slots=4)
+    risk = needs.risk(0, stored_kwh, scenarios.deviation_w)
     assert risk.lowest_kw == pytest.approx(lowest_kw, abs=0.01)
     assert risk.power_limited_kw == pytest.approx(power_limited_kw)
 
@@ -99,23 +103,10 @@ def test_under_a_stepped_price_the_ceiling_is_just_below_the_step():
     assert 4.9 < hedge.ceiling_kw(STEPPED, paid, risk, np.zeros((1, 1)), 0.0) < 5
 
 
-@pytest.mark.parametrize(
-    ("net_kw", "stored_kwh", "first_slots_kwh", "holds"),
-    [
-        (peak(5, 1), 4.0, [1.5, 1, 0.5, 0, 0], True),  # 2 kW above the ceiling
-        (peak(5, 1), 1.0, [0.5, 0, 0, 0, 0], False),
-        (peak(5, 1, from_hour=1), 0.0, [0, 0.5, 1.25, 2, 1.5], True),  # it can refill at 3 kW
-    ],
-)
-def test_the_reserve_for_a_certain_day(net_kw, stored_kwh, first_slots_kwh, holds):
-    ceilings_kw = np.full(96, 3.0)
-    result = hedge.reserve_kwh(BATTERY, net_kw[np.newaxis], net_kw, ceilings_kw, stored_kwh)
-    assert result[0][:5] == pytest.approx(first_slots_kwh)
-    assert result[1] == holds
-
-
-@pytest.mark.parametrize(("ceiling_kw", "expected_kwh"), [(3.0, 4 * 0.25), (np.inf, 0)])
-def test_an_uncertain_day_keeps_a_quarter_hour_of_full_power(ceiling_kw, expected_kwh):
-    quiet_kw, ceilings_kw = np.zeros((2, 96)), np.full(96, ceiling_kw)
-    reserve_kwh, _ = hedge.reserve_kwh(BATTERY, quiet_kw, quiet_kw[0], ceilings_kw, 4.0)
-    assert reserve_kwh == pytest.approx(expected_kwh)
+@pytest.mark.parametrize(("saved_by_6_kw", "expected_kw"), [(39, 2), (41, 6)])
+def test_a_higher_ceiling_is_taken_if_it_saves_more_on_energy(saved_by_6_kw, expected_kw):
+    """4 kW more cost 40."""
+    risk = hedge.PeakRisk(np.zeros(1), np.zeros(1), np.ones(1), miss_factor=4.0)
+    paid = PaidPeaks(others_kw=(2.0,), today_kw=0.0, free_kw=0.0, free_of_charge_kw=2.0)
+    savings = hedge.Savings(np.array([2.0, 6.0]), np.array([0.0, saved_by_6_kw]))
+    assert hedge.ceiling_kw(LINEAR, paid, risk, np.zeros((1, 1)), 0.0, savings) == expected_kw

@@ -9,6 +9,7 @@ import pytest
 
 import peakshaver
 from controller.errors import SolveError
+from controller.optimise.horizon import Horizon
 from controller.optimise.program import Program
 from tests.support.tariffs import Days, price_file, tariff_file
 
@@ -179,6 +180,7 @@ def test_a_failed_solve_falls_back_on_a_rule_and_says_so(monkeypatch, strategy):
         raise SolveError("the solver ran out of time")
 
     monkeypatch.setattr(Program, "solve", give_up)
+    monkeypatch.setattr(Horizon, "worth", give_up)
     days = Days("2026-03-01", "2026-03-03", 500).set("2026-03-02 00:00", 1, 3000)
     result = replay(days, strategy, tariff="flanders", first_day="2026-03-02")
     assert result.grid_w.max() == pytest.approx(2500)  # the floor, which is paid for
@@ -230,11 +232,14 @@ def test_a_wide_spread_is_traded_by_turns_and_hindsight_does_no_worse():
     assert 0.8 < bills.share_captured <= 1
 
 
-def test_a_spread_that_the_efficiency_curve_would_eat_is_left_alone(tmp_path):
-    text = 'imports = { price = 0.3, periods = [{ hours = "00:00-07:00", price = 0.2 }] }'
-    days = Days("2026-03-01", "2026-03-05", 400)  # in at 71% and out at 81%: 0.2 becomes 0.35
-    result = replay(days, tariff=tariff_file(tmp_path, text), efficiency="paper")
-    assert result.battery_w.max() < 1
+@pytest.mark.parametrize(("night_price", "most_w"), [(0.23, 0), (0.2, 1600)])
+def test_it_buys_at_the_power_that_loses_least_and_only_if_that_pays(tmp_path, night_price, most_w):
+    """In at 89% up to 1.6 kW, and out at 81%: 0.20 becomes 0.28, and 0.23 becomes 0.32."""
+    night = f'{{ hours = "00:00-07:00", price = {night_price} }}'
+    tariff = tariff_file(tmp_path, f"imports = {{ price = 0.3, periods = [{night}] }}")
+    days = Days("2026-03-01", "2026-03-05", 400)
+    result = replay(days, tariff=tariff, efficiency="paper", wear_per_kwh=0, first_day="2026-03-02")
+    assert result.battery_w.max() == pytest.approx(most_w, abs=1)
 
 
 def test_a_missed_import_limit_is_reported():

@@ -7,6 +7,7 @@ import pytest
 
 import peakshaver
 from controller.tariffs.bill import Biller
+from controller.tariffs.demand import DemandCharge
 from controller.tariffs.state import TariffState
 from controller.tariffs.tariff import Tariff
 from peakshaver.settings.presets import read_tariff
@@ -169,3 +170,12 @@ def test_the_ledger_holds_the_peaks_and_the_paid_level_of_the_bill(seed):
         assert max(peak_kw, paid.free_kw) * in_season == pytest.approx(month.total)
         if in_season and charge.peaks == 1:
             assert paid.free_of_charge_kw == pytest.approx(month.total)
+
+
+@pytest.mark.parametrize(
+    ("earlier_kw", "past_periods", "times"),
+    [([], 0, 1 + 1 / 2 + 1 / 3), ([4.0], 0, 1 / 2 + 2 / 3), ([], 2, 1), ([4.0], 5, 1)],
+)
+def test_an_early_peak_weighs_more_in_a_mean_of_three_months(earlier_kw, past_periods, times):
+    charge = DemandCharge(price_per_kw=1, mean_of_months=3, earlier_peaks_kw=earlier_kw)
+    assert charge.times_billed(past_periods) == pytest.approx(times)
