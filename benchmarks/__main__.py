@@ -13,6 +13,7 @@ _NAMES = (
     "untariffed",
     "reading",
     "planning",
+    "corpus",
     "peaks",
     "forecasts",
     "adaptive",

@@ -1,4 +1,4 @@
-"""A re-plan of 96 steps against EMHASS, and a year of min-bill against bslib's loop."""
+"""A look ahead against EMHASS's 96 steps, and a year of min-bill against bslib's loop."""
 
 import asyncio
 import json
@@ -15,7 +15,7 @@ import pandas as pd
 from emhass import utils
 from emhass.optimization import Optimization
 
-from benchmarks.setting import START_S, TINY, bslib_year_s, command, measured_year
+from benchmarks.setting import START_S, TINY, bslib_year_s, command, measured_year, recording_file
 from controller.forecasts.perfect import PerfectForecast
 from controller.model.battery import Battery
 from controller.model.efficiency import Efficiency
@@ -23,7 +23,7 @@ from controller.model.history import History
 from controller.model.series import Series
 from controller.model.slots import DAY_SLOTS, SLOT_MINUTES, SLOT_S
 from controller.strategies import StrategyContext
-from controller.strategies.min_bill import MinBill
+from controller.strategies.bill_planner import BillPlanner
 from controller.tariffs.market import DayAheadPrices, Markets
 from controller.tariffs.state import TariffState
 from controller.tariffs.tariff import Tariff
@@ -78,15 +78,16 @@ def _ours(net_w: Series, buy: Series, *, hedged: bool) -> _Planner:
     history.record_all(START_S, minutes_w[: (_PAST - 1) * SLOT_MINUTES])
     battery = Battery(8000, 4000, Efficiency.constant(0.95))
     forecast = None if hedged else PerfectForecast(START_S, minutes_w)
-    strategy = MinBill(
+    planner = BillPlanner(
         StrategyContext(battery, 0, history, tariff_state=tariff_state, forecast=forecast)
     )
 
     def replan(first: int) -> object:
-        """At half charge, under a demand charge, every call solves afresh."""
         now_s = START_S + first * SLOT_S
         history.record_all(now_s - SLOT_S, np.full(SLOT_MINUTES, net_w[first - 1]))
-        return strategy.prepare(now_s, _SOC)()
+        paid, stored_kwh = [ledger.paid(now_s) for ledger in tariff_state.ledgers], 8 * _SOC
+        schedule = planner.schedule(planner.gather(now_s, DAY_SLOTS // 2, paid), stored_kwh)
+        return schedule.plan(now_s, stored_kwh, paid, may_trade=True)
 
     return replan
 
@@ -129,13 +130,21 @@ def _emhass(net_w: Series, buy: Series) -> _Planner:
 
 
 def _compare_years() -> None:
-    police = measured_year("building_ucsd_police_15min")
-    last_day = "2019-03-01" if TINY else "2020-02-29"
-    flags = f"--timezone America/Los_Angeles --from 2019-03-01 --to {last_day}"
-    flags += " --capacity-kwh 100 --power-kw 15 --demand-charge 20.62"
-    theirs_s = min(bslib_year_s() for _ in range(3))
-    ours_s = command("replay", police, *flags.split()).wall_s
-    print(
-        f"A year of min-bill, with hindsight, {ours_s:.1f} s; bslib's loop {theirs_s:.2f} s;"
-        f" ratio {ours_s / theirs_s:.1f} (target: at most 40)"
-    )
+    house = [recording_file("corpus/wpuq_9"), "--timezone", "Europe/Berlin"]
+    market = ["--prices", measured_year("price_nl_2015_2023_eur_1h"), "--price-year", 2023]
+    tariffs = {
+        "a demand charge": ["--demand-charge", 5],
+        "flanders": ["--tariff", "flanders"],
+        "flanders at market prices": ["--tariff", "flanders", *market],
+    }
+    for name, flags in list(tariffs.items())[-1 if TINY else 0 :]:
+        theirs_s = bslib_year_s()
+        without_s, with_s = (
+            command("replay", *house, *flags, *more).wall_s for more in (["--no-hindsight"], [])
+        )
+        print(
+            f"A 15-minute year of min-bill under {name}: {without_s:.1f} s, and {with_s:.1f} s with"
+            f" hindsight; bslib's loop {theirs_s:.2f} s; ratios {without_s / theirs_s:.1f} and"
+            f" {with_s / theirs_s:.1f} (target: at most 8)",
+            flush=True,
+        )

@@ -45,7 +45,7 @@ def recording_file(name: str) -> Path:
         header, first = next(rows), next(rows)
         stop = str(date.fromisoformat(first[:10]) + timedelta(_TINY_DAYS))
         text = "".join([header, first, *takewhile(lambda row: row < stop, rows)])
-    path = Path(_SCRATCH.name, f"{name}-{os.getpid()}.csv")  # a pool's workers share the folder
+    path = Path(_SCRATCH.name, f"{year.stem}-{os.getpid()}.csv")  # workers share the folder
     path.write_text(text)
     return path
 
