@@ -8,7 +8,7 @@ import structlog
 from controller.decider import Decider
 from controller.follower.base import Follower, Situation, can_force, usable
 from controller.forecasts.daylight import Daylight
-from controller.limits import limited_w
+from controller.limits import Limits, limited_w
 from controller.live.fallback import FALLBACK_S, CrashFallback
 from controller.live.handover import Handover
 from controller.live.metered_peaks import running_quarter
@@ -104,11 +104,18 @@ class Dispatcher:
             net_w, lag_s = self.monitors.net_w, self.monitors.net_demand.longest_lag_s
             self._phase_limit.observe(monotonic_s, snapshot, net_w, lag_s, self.decider.site_limits)
 
-    def _narrow_the_limits(self) -> None:
+    def _set_the_limits(self, nudged_w: float | None = None) -> None:
+        """For this poll. `nudged_w` is the battery power that a nudge asks for."""
+        limits = self.decider.site_limits
+        if nudged_w is not None:
+            limits = _eased_for(limits, nudged_w, self.monitors.net_w)
+        self.decider.limits = limits
         if self._phase_limit:
+            if nudged_w is not None:
+                self._phase_limit.make_room_for(nudged_w)
             capabilities, dark = self._inverter.capabilities, self.monitors.dark
             self.decider.limits = self._phase_limit.narrowed(
-                self.decider.site_limits,
+                limits,
                 self.monitors.net_w,
                 forces_charge=can_force(InverterMode.CHARGE, capabilities, dark=dark),
                 forces_discharge=can_force(InverterMode.DISCHARGE, capabilities, dark=dark),
@@ -119,7 +126,7 @@ class Dispatcher:
             log.exception("the strategy has crashed")
         self._has_crashed, self._fallback_ends_s = True, monotonic_s + FALLBACK_S
         self.decider = Decider(CrashFallback(error), self.decider.site_limits)
-        self._narrow_the_limits()
+        self._set_the_limits()
 
     def misbehaviour(self, monotonic_s: float, snapshot: Snapshot) -> str | None:
         """What the commands have brought to light, if anything."""
@@ -135,12 +142,10 @@ class Dispatcher:
         monitors = self.monitors
         net_w, soc, nudge_w = monitors.net_w, snapshot.soc, monitors.frozen_meter.nudge_w
         instead_w = self._working_w + nudge_w if nudge_w else None
-        if instead_w is not None and self._phase_limit:
-            self._phase_limit.make_room_for(instead_w)
+        self._set_the_limits(nudged_w=instead_w)
         if monitors.power_cut.suspected:
             instead_w = -net_w
         poll = now_s, net_w, self._since_last_w(snapshot), soc, monitors.net_demand.lag_s, instead_w
-        self._narrow_the_limits()
         try:
             wanted_w = self.decider.decide(*poll)
         except Exception as error:
@@ -175,7 +180,9 @@ class Dispatcher:
         self._expected_w = limited_w(decider.limits, asked_w, asked_w, net_w, soc)
         if self._phase_limit:
             self._phase_limit.commanded(monotonic_s, self._expected_w)
-        if not nudge_w:
+        if nudge_w:
+            monitors.frozen_meter.commanded(monotonic_s, self._expected_w - self._working_w)
+        else:
             # A derated battery gives less than it was told to.
             self._working_w = min(asked_w, snapshot.battery_w, key=abs)
         monitors.commanded(monotonic_s, snapshot, command, capabilities)
@@ -255,6 +262,16 @@ class Dispatcher:
             and not (cut_possible and traits.binds_in_power_cut)
         }
         return capabilities._replace(modes=modes)
+
+
+def _eased_for(limits: Limits, nudged_w: float, net_w: float) -> Limits:
+    """A nudge may do less to hold a grid limit. It never pushes the grid past one."""
+    grid_w = net_w + nudged_w
+    if nudged_w <= 0:
+        limits = limits._replace(import_w=max(limits.import_w, grid_w))
+    if nudged_w >= 0:
+        limits = limits._replace(export_w=max(limits.export_w, -grid_w))
+    return limits
 
 
 def _resting(seen: Situation, capabilities: Capabilities) -> Command:

@@ -2,8 +2,9 @@
 
 A steady house gives the same number too. The proof is a battery that moved without the meter
 showing it, so when the number is unchanged for unusually long, the battery's power is nudged.
-Where a nudge would spend rationed writes, or take over from the inverter's own control, the
-meter is judged by time alone. A number's hold time is how long it stays unchanged.
+Where a nudge would spend rationed writes, take over from the inverter's own control, or is held
+back by a limit, the meter is judged by time alone. A number's hold time is how long it stays
+unchanged.
 """
 
 import math
@@ -58,7 +59,7 @@ class FrozenMeterMonitor:
         self._battery_range_w: tuple[float, float] | None = None  # since the number changed
         self._moved_s: float | None = None
         self._false_alarms_s = deque([-math.inf] * _FALSE_ALARMS, maxlen=_FALSE_ALARMS)
-        self._frozen_by_waiting = False
+        self._frozen_by_waiting = self._from_rest = self._nudge_was_sent = False
         self._wait_factor = 1.0
 
     def update(self, monotonic_s: float, snapshot: Snapshot, test: FreezeTest) -> None:
@@ -84,6 +85,19 @@ class FrozenMeterMonitor:
             if test is FreezeTest.NUDGE and not self.nudge_w:
                 self._battery_range_w = (snapshot.battery_w, snapshot.battery_w)
             self._test_by_moving(monotonic_s, polled_before_s, snapshot, self._battery_range_w)
+
+    def commanded(self, monotonic_s: float, step_w: float) -> None:
+        """`step_w` is as much of the nudge as the limits let through. Only that proves anything."""
+        if self._nudge_was_sent:
+            return
+        along_w = step_w if self.nudge_w > 0 else -step_w
+        if along_w >= _VISIBLE_MOVE_W:
+            self._nudge_was_sent, self._nudged_s = True, monotonic_s
+            if not self._from_rest and self._moved_s is None:
+                # A battery can always do less, so assume that it did: its reading may be frozen.
+                self._moved_s = monotonic_s + _FOLLOWS_WITHIN_S - _GRACE_S
+        elif self._from_rest and along_w <= 0:
+            self.nudge_w = -self.nudge_w
 
     def _unchanged_too_long(self, at_s: float, test: FreezeTest) -> bool:
         unchanged_s = at_s - self._changed_s
@@ -111,24 +125,29 @@ class FrozenMeterMonitor:
             self.frozen |= at_s - self._moved_s >= self._time_to_show_s() + _GRACE_S
         elif self.nudge_w:
             if monotonic_s - self._nudged_s > _GIVE_UP_S:
-                # The battery did not move, or its reading is frozen too. If the meter
-                # usually flickers, take it to be the latter.
-                self.nudge_w = 0.0
-                self.frozen |= self._usual_hold_s() is not None
+                self._give_up(at_s)
         elif at_s - max(self._changed_s, self._nudged_s) >= self._wait_before_nudge_s(
             snapshot.battery_w
         ):
             self._nudge(monotonic_s, snapshot)
 
+    def _give_up(self, at_s: float) -> None:
+        self.nudge_w = 0.0
+        if self._nudge_was_sent:
+            # The battery did not move, or its reading is frozen too. If the meter
+            # usually flickers, take it to be the latter.
+            self.frozen |= self._usual_hold_s() is not None
+        elif self._unchanged_too_long(at_s, FreezeTest.NONE):
+            self.frozen = self._frozen_by_waiting = True
+
     def _nudge(self, monotonic_s: float, snapshot: Snapshot) -> None:
-        """Towards rest, or from rest towards half full: no limit blocks those."""
-        self._nudged_s = monotonic_s
-        if abs(snapshot.battery_w) < _NUDGE_W:
+        """Towards rest. From rest it is towards half full, or else the other way."""
+        self._nudged_s, self._nudge_was_sent = monotonic_s, False
+        self._from_rest = abs(snapshot.battery_w) < _NUDGE_W
+        if self._from_rest:
             self.nudge_w = math.copysign(_NUDGE_W, 0.5 - snapshot.soc)
         else:
             self.nudge_w = -math.copysign(_NUDGE_W, snapshot.battery_w)
-            # A battery can always do less, so assume that it did: its reading may be frozen.
-            self._moved_s = monotonic_s + _FOLLOWS_WITHIN_S - _GRACE_S
 
     def _usual_hold_s(self) -> float | None:
         """None unless the meter has shown that it flickers."""
