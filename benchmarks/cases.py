@@ -60,8 +60,9 @@ def chosen_profiles() -> list[str]:
         return names.split(",")
     if TINY:
         return ["sigenergy"]
-    by_name = {name: inverter_profile(name).modbus for name in built_in("inverter")}
-    return [name for name, modbus in by_name.items() if modbus and not modbus.read_only]
+    profiles = {name: inverter_profile(name) for name in built_in("inverter")}
+    tables = {name: each.modbus or each.http for name, each in profiles.items()}
+    return [name for name, table in tables.items() if table and not table.read_only]
 
 
 def cases_under(*tariffs: str | None) -> list[Case]:

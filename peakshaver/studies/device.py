@@ -9,9 +9,9 @@ import numpy as np
 from controller.errors import InputError
 from controller.model.local_time import DAY_MINUTES, DAY_S
 from controller.model.recording import Recording
-from drivers.device_settings import InverterSettings, MeterSettings, required
-from drivers.modbus.capabilities import expected_capabilities
+from drivers.device_settings import InverterSettings, MeterSettings
 from drivers.profiles import inverter_profile
+from drivers.profiles.http_schema import HttpApi
 from peakshaver.settings.replay import ReplaySettings
 from peakshaver.settings.site import Site
 from peakshaver.settings.strategy import StrategySettings
@@ -41,15 +41,17 @@ class SampleDays:
 
 
 def default_site(profile: str, settings: ReplaySettings) -> Site:
-    """A site with that inverter on its default settings. Raises InputError for an MQTT profile.
+    """A site with that inverter on its default settings. Raises InputError if it has none.
 
     `accept_no_watchdog` is set only if the inverter cannot be controlled without it.
     """
-    if (modbus := inverter_profile(profile).modbus) is None:
+    described = inverter_profile(profile)
+    if (table := described.modbus or described.http) is None:
         raise InputError(f"--profile: {profile!r} has no pace or budget of its own to estimate.")
-    if modbus.read_only:
-        raise InputError(f"--profile: {profile!r} is read-only: {modbus.read_only}.")
-    inverter = InverterSettings(profile=profile, host=LOOPBACK)
+    if table.read_only:
+        raise InputError(f"--profile: {profile!r} is read-only: {table.read_only}.")
+    login = {} if described.modbus else _any_login(described.http)
+    inverter = InverterSettings.model_validate({"profile": profile, "host": LOOPBACK, **login})
     meter = None if inverter.reads_grid else MeterSettings(profile=_ANY_METER, host=LOOPBACK)
     return Site(
         timezone="UTC",
@@ -61,15 +63,22 @@ def default_site(profile: str, settings: ReplaySettings) -> Site:
     )
 
 
+def _any_login(http: HttpApi | None) -> dict[str, str]:
+    """The settings ask for one, though an estimate reaches no device."""
+    if http is None or http.login is None:
+        return {}
+    return {"token": "any"} if http.login.by_token else {"username": "any", "password": "any"}
+
+
 def replay_on_device(site: Site, recording: Recording, settings: ReplaySettings) -> DeviceRun:
     """The replay that `settings` describe, through the follower, on that site's inverter."""
-    modbus = required(site.inverter.device_profile.modbus)
+    modbus = site.inverter.device_profile.modbus
     inverter = ModelledInverter(
         follower=site.follower(),
-        capabilities=expected_capabilities(modbus, site.setup),
+        capabilities=site.inverter.route.capabilities(site.setup),
         timing=site.pace.timing,
         writes_per_day=site.inverter.flash_writes_per_day if site.inverter.rationed else math.inf,
-        curtailing_writes=len(modbus.control.no_export) if modbus.control else 0,
+        curtailing_writes=len(modbus.control.no_export) if modbus and modbus.control else 0,
     )
     limits = settings.limits.model_copy(update={"curtail_pv": site.curtails})
     settings = settings.model_copy(update={"hindsight": False, "limits": limits})

@@ -141,3 +141,13 @@ def test_an_inverter_that_trades_only_in_the_dark_buys_by_night(tmp_path):
 )
 def test_consent_is_needed_only_where_a_forced_power_could_stand_for_ever(profile, needed):
     assert default_table(profile)["accept_no_watchdog"] is needed
+
+
+@pytest.mark.parametrize("profile", ["sessy", pytest.param("sonnen", marks=pytest.mark.slow)])
+def test_replay_estimates_an_http_inverter(tmp_path, profile):
+    """A kW costs 10, and 2 of the evening's 5 kW can be shaved."""
+    path = meter_file(tmp_path / "house.csv", evenings("2026-02-22"))
+    flags = [path, "--demand-charge", 10, "--power-kw", 2, "--from", "2026-03-01", "--no-hindsight"]
+    device = json_of("replay", *flags, "--profile", profile)["device"]
+    assert (device["emulator"], device["rationed"]) == (profile, True)
+    assert 30 <= device["bill"] < 33
