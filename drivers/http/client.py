@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Callable
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class DeviceClient:
         self, address: HttpAddress, profile: HttpApi, credentials: Credentials, timeout_s: float
     ) -> None:
         self.address = address
+        self.listener: Callable[[str, bytes], None] | None = None
+        """Is given the path and the answer of each GET that succeeds."""
         self._profile = profile
         self._credentials = credentials
         self._timeout_s = timeout_s
@@ -72,7 +75,7 @@ class DeviceClient:
             ) as response:
                 if not HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
                     raise self._refusal(path, response.status)
-                return await self._body(response)
+                body = await self._body(response)
         except aiohttp.ServerFingerprintMismatch as mismatch:
             raise self._untrusted(mismatch.got.hex()) from None
         except aiohttp.ClientSSLError:
@@ -83,6 +86,9 @@ class DeviceClient:
             raise DeviceError(f"{address} did not answer within {self._timeout_s:g} s") from None
         except (aiohttp.ClientError, OSError, ValueError):
             raise DeviceError(f"{address} broke off, or does not answer in HTTP") from None
+        if self.listener and method == "GET":
+            self.listener(path, body)
+        return body
 
     async def _body(self, response: aiohttp.ClientResponse) -> bytes:
         body = bytearray()

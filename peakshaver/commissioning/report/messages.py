@@ -38,20 +38,18 @@ def tap_mqtt(
 
 def tap_http(route: HttpRoute, connections: Connections, note: Callable[[Entry], None]) -> None:
     """Notes the answers at the addresses that the profile reads. Headers are never seen."""
-    client, profile = route.client(connections), route.profile
-    request, table = client.request, profile.model_dump()
+    profile = route.profile
+    table = profile.model_dump()
     addresses = {each.get("get") for each in _tables(table)}
 
-    async def tapped(method: str, path: str, *arguments: Any, **options: Any) -> bytes:  # noqa: ANN401
-        body = await request(method, path, *arguments, **options)
+    def answered(path: str, body: bytes) -> None:
         if path == profile.telegram:
             for telegram in Framer().feed(body + b"\r\n"):
                 note({"get": path, "telegram": anonymous(telegram)})
-        elif method == "GET" and path in addresses:
+        elif path in addresses:
             note({"get": path, "answer": _only_what_is_read(parse(body), table)})
-        return body
 
-    client.request = tapped  # type: ignore[method-assign]
+    route.client(connections).listener = answered
 
 
 def _tables(value: object) -> Iterator[dict[str, Any]]:
