@@ -78,9 +78,8 @@ def check(
             _show_what_the_meter_adds(latest)
         for level, text in findings:
             print("\n" + textwrap.fill(f"{level.upper()}: {text}", 100, subsequent_indent="  "))
-        next_command = (
-            f"peakshaver run {site_file}" if pulse else f"peakshaver check --pulse {site_file}"
-        )
+        step = "run --dry-run" if site.inverter.read_only else "run" if pulse else "check --pulse"
+        next_command = f"peakshaver {step} {site_file}"
         heed = ", but heed the warnings" if any(f.level == "warning" for f in findings) else ""
         print(f"\nNo problem found{heed}. Next: {next_command}" if ready else "\nNot ready to run.")
     raise typer.Exit(0 if ready else 1)
@@ -101,7 +100,9 @@ async def _run(
     transcript = Transcript(site, clock) if report else None
     show = (lambda _: None) if quiet else _show
     checked = await check_site(site, clock, duration_s, show, transcript)
-    if pulse and any(finding.level == "problem" for finding in checked.findings):
+    if pulse and site.inverter.read_only:
+        checked.findings.append(Finding("warning", "No pulse was sent: it takes no commands."))
+    elif pulse and any(finding.level == "problem" for finding in checked.findings):
         checked.findings.append(Finding("warning", "No pulse was sent: mend the problems first."))
     elif pulse:
         if not quiet:
@@ -122,7 +123,7 @@ def _show(snapshot: Snapshot) -> None:
 
 def _show_what_the_meter_adds(snapshot: Snapshot) -> None:
     currents = [
-        f"L{number} {phase.amperes:{'+' if phase.signed else ''}.1f} A"
+        f"L{number} {phase.amperes:{'+' if phase.signed else ''}z.1f} A"
         for number, phase in enumerate(snapshot.phases, start=1)
         if phase
     ]

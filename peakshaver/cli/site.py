@@ -62,7 +62,7 @@ def release(
         written = asyncio.run(release_site(site, SystemClock(), when))
         with _saying_so_in_a_refusal(written):
             read_site(site_file)
-    if not written or site.inverter.read_only:
+    if not written:
         print("Nothing to hand back.")
     elif site.inverter.releases_by_timeout:
         print("The battery returns to its own control when the inverter's time-out ends.")

@@ -13,6 +13,7 @@ from peakshaver.commissioning.feeds import feed_findings
 from peakshaver.commissioning.findings import Finding
 from peakshaver.commissioning.report.transcript import Transcript
 from peakshaver.commissioning.sampling import Samples, read_only, sample
+from peakshaver.service import risks
 from peakshaver.service.wiring import Devices
 from peakshaver.settings.site import Site
 
@@ -57,7 +58,9 @@ async def _readiness(site: Site, devices: Devices) -> list[Finding]:
     findings: list[Finding] = []
     try:
         findings += diagnosis.ratings(site, await devices.inverter.nameplate())
-        if not is_locked(site.state_path):  # or our own commands would look like another's
+        if site.inverter.read_only:
+            findings.append(Finding("warning", risks.read_only(site.inverter)))
+        elif not is_locked(site.state_path):  # or our own commands would look like another's
             await devices.inverter.owner_settings()
     except DeviceError as error:
         findings.append(Finding("problem", f"Control cannot be taken: {error}."))

@@ -29,6 +29,8 @@ class StillHeldError(DeviceError):
 
 async def release_site(site: Site, clock: Clock, when: Release) -> bool:
     """Whether a hand-back was made."""
+    if site.inverter.read_only:
+        return False
     with ExitStack() as stack:
         stack.enter_context(sole_controller(site.inverter, site.mqtt))
         if site.state_path.is_dir():

@@ -1,8 +1,11 @@
 """Inverters that have no safe way to be commanded."""
 
 import pytest
+from structlog.testing import capture_logs
 
 from controller.errors import InputError
+from peakshaver.commissioning.check import check_site
+from peakshaver.service.hand_back import Release, release_site
 from peakshaver.service.jobs import run_site
 from peakshaver.settings.replay import ReplaySettings
 from peakshaver.studies.device import default_site
@@ -64,3 +67,22 @@ def test_there_is_nothing_to_drill_or_to_estimate(tmp_path):
         list(faults_of(rig_for(tmp_path).bed.site))
     with pytest.raises(InputError, match="'growatt-sph' is read-only: without the VPP"):
         default_site("growatt-sph", ReplaySettings(battery={"capacity_kwh": 8, "power_kw": 4}))
+    with pytest.raises(InputError, match="'zendure' is read-only: it keeps to commands only"):
+        default_site("zendure", ReplaySettings(battery={"capacity_kwh": 8, "power_kw": 4}))
+
+
+async def test_release_does_not_claim_a_hand_back(tmp_path):
+    rig = rig_for(tmp_path, sockets=True)
+    async with rig.bed as bed:
+        with capture_logs() as logs:
+            assert not await release_site(bed.site, rig.clock, Release.ALWAYS)
+    assert logs == []
+
+
+@pytest.mark.parametrize("profile", ["growatt-sph", "zendure"])
+async def test_check_finds_no_problem_and_says_that_it_only_reads(tmp_path, profile):
+    rig = rig_for(tmp_path, profile, sockets=True, flicker_w=2)
+    async with rig.bed as bed:
+        findings = (await check_site(bed.site, rig.clock, 10, lambda _: None)).findings
+    assert [level for level, text in findings if "read-only" in text] == ["warning"]
+    assert "problem" not in [level for level, _ in findings]
