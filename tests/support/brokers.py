@@ -59,6 +59,14 @@ class Mosquitto:
 _NEEDS_MOSQUITTO = pytest.mark.skipif(not MOSQUITTO, reason="mosquitto is not installed")
 
 
+# For a long test: `make test` runs it with one broker.
+one_broker_at_length = pytest.mark.parametrize(
+    "broker",
+    ["amqtt", pytest.param("mosquitto", marks=[_NEEDS_MOSQUITTO, pytest.mark.slow])],
+    indirect=True,
+)
+
+
 @pytest.fixture(params=["amqtt", pytest.param("mosquitto", marks=_NEEDS_MOSQUITTO)])
 async def broker(request, tmp_path):
     """A running broker, with `port`, `stop()` and `start()`."""

@@ -8,7 +8,7 @@ from structlog.testing import capture_logs
 
 from peakshaver.service.wiring import open_store
 from sim_plant.emulators.mqtt_bridge import MqttBridge
-from tests.support.brokers import broker  # noqa: F401
+from tests.support.brokers import broker, one_broker_at_length  # noqa: F401
 from tests.support.command import COMMAND
 from tests.support.rig import Rig, ScriptedHouse, default_table, inverter_table, site_values
 from tests.support.site_file import write_site
@@ -137,6 +137,7 @@ async def test_a_retained_control_is_ignored(tmp_path, broker):  # noqa: F811
     assert listener.states[-1]["mode"] == "controlling"
 
 
+@one_broker_at_length
 async def test_the_last_will_marks_a_killed_service_offline(tmp_path, broker):  # noqa: F811
     mqtt, said = {"host": "127.0.0.1", "port": broker.port}, []
     values = site_values(tmp_path, inverter=inverter_table("mqtt"), mqtt=mqtt, home_assistant={})
