@@ -15,7 +15,7 @@ from controller.model.battery import Battery
 from controller.model.series import Integers, Mask, Series
 from controller.model.slots import EXPORT, IMPORT, PEAK, SLOT_HOURS
 from controller.optimise.conversion import Conversion
-from controller.optimise.stored_value import CELLS, Offers
+from controller.optimise.stored_value import CELLS, FlowOffers
 from controller.optimise.surplus import is_shed, surplus_price
 from controller.tariffs.tariff import MarginalPrices, Tariff
 
@@ -67,7 +67,7 @@ class Stages:
         return np.asarray(self.sums(values) / self.lengths)
 
 
-class Flows:
+class BatteryFlows:
     def __init__(self, battery: Battery, limits: SiteLimits, tariff: Tariff) -> None:
         self.charging = Conversion(battery, charges=True)
         self.discharging = Conversion(battery, charges=False)
@@ -104,7 +104,7 @@ class Flows:
         prices: FlowPrices,
         excesses: list[Excess],
         may_trade: tuple[Mask, Mask],
-    ) -> tuple[Offers, Series]:
+    ) -> tuple[FlowOffers, Series]:
         """Also the premiums that each scenario has at stake. `may_trade`: to buy, to sell."""
         flows = [
             *self._charges(stages, parts_kw, prices, excesses, may_trade[0]),
@@ -122,7 +122,7 @@ class Flows:
         cells = np.minimum(np.diff(totals, axis=0, prepend=0), CELLS)
         charges = np.array([flow.conversion.charges for flow, _, _ in offered])
         all_premiums = np.einsum("tsf,tsf->s", cells[1:], premiums[1:])
-        return Offers(cells, per_kwh + premiums, charges), all_premiums
+        return FlowOffers(cells, per_kwh + premiums, charges), all_premiums
 
     def _charges(
         self,

@@ -11,9 +11,9 @@ from controller.model.series import Mask, Series
 from controller.model.slots import DAY_SLOTS, EXPORT, IMPORT, SLOT_HOURS
 from controller.optimise.exposure import Exposure
 from controller.optimise.feasibility import UsableBattery
-from controller.optimise.flows import Excess, FlowPrices, Flows, Stages
+from controller.optimise.flows import BatteryFlows, Excess, FlowPrices, Stages
 from controller.optimise.reserve import Reserve
-from controller.optimise.stored_value import CELLS, Offers, total_saving, work_backwards
+from controller.optimise.stored_value import CELLS, FlowOffers, total_saving, work_backwards
 from controller.tariffs.outlook import SlotRates
 from controller.tariffs.tariff import Tariff
 
@@ -21,9 +21,10 @@ from controller.tariffs.tariff import Tariff
 # a cheap one for the last. A little less, so that it is not hoarded.
 _END_QUANTILES, _END_SHARE = (0.5, 0.15), 0.99
 _WORTH_BUYING = 1.01
+_LEAST_SHARE = 0.05  # of that, however much PV is expected, so that free PV is always stored
 
 
-class Situation(NamedTuple):
+class Prospect(NamedTuple):
     scenarios: Scenarios
     rates: SlotRates
     wear: float
@@ -49,7 +50,7 @@ class Worth(NamedTuple):
 class _Problem(NamedTuple):
     stages: Stages
     prices: FlowPrices
-    offers: Offers
+    offers: FlowOffers
     premiums: Series
     holding: Series
     kept: Series
@@ -59,11 +60,11 @@ class _Problem(NamedTuple):
 class Horizon:
     def __init__(self, battery: Battery, limits: SiteLimits, tariff: Tariff) -> None:
         self._battery = UsableBattery.of(battery, limits)
-        self.flows = Flows(battery, limits, tariff)
+        self.flows = BatteryFlows(battery, limits, tariff)
 
-    def worth(self, situation: Situation, exposures: list[Exposure]) -> Worth:
-        problem = self._problem(situation, exposures)
-        stages, weights = problem.stages, situation.scenarios.weights
+    def worth(self, prospect: Prospect, exposures: list[Exposure]) -> Worth:
+        problem = self._problem(prospect, exposures)
+        stages, weights = problem.stages, prospect.scenarios.weights
         values = work_backwards(
             problem.offers, weights, problem.holding, problem.kept, problem.at_the_end
         )
@@ -74,9 +75,9 @@ class Horizon:
             list(zip(*(each.tolist() for each in problem.prices), strict=True)),
         )
 
-    def daily_saving(self, situation: Situation, exposure: Exposure) -> float:
+    def daily_saving(self, prospect: Prospect, exposure: Exposure) -> float:
         """On energy, less what the ceiling is expected to be missed by."""
-        problem, scenarios = self._problem(situation, [exposure]), situation.scenarios
+        problem, scenarios = self._problem(prospect, [exposure]), prospect.scenarios
         savings = total_saving(
             problem.offers, scenarios.weights, problem.holding, problem.kept, problem.at_the_end
         )
@@ -84,8 +85,8 @@ class Horizon:
         days = problem.stages.slots / DAY_SLOTS
         return float(saving * self._battery.capacity_kwh / CELLS / days)
 
-    def _problem(self, situation: Situation, exposures: list[Exposure]) -> _Problem:
-        scenarios, prices, flows = situation.scenarios, situation.rates.prices, self.flows
+    def _problem(self, prospect: Prospect, exposures: list[Exposure]) -> _Problem:
+        scenarios, prices, flows = prospect.scenarios, prospect.rates.prices, self.flows
         parts_kw = scenarios.ahead(prices.buy.size) / 1000
         expected_kw, net_kw = scenarios.weights @ parts_kw, parts_kw[IMPORT] - parts_kw[EXPORT]
         exposures = sorted(exposures, key=lambda each: -each.price_per_kw)
@@ -94,19 +95,19 @@ class Horizon:
             Excess(exposure.as_billed(net_kw) - exposure.ceilings_kw, reserve.miss_prices)
             for exposure, reserve in zip(exposures, reserves, strict=True)
         ]
-        stages = _stages(situation, excesses)
+        stages = _stages(prospect, excesses)
         holding = np.zeros((stages.firsts.size, CELLS))
         for reserve in reserves:
             values, shares = reserve.holding_values(stages.slots)
             holding += np.outer(stages.sums(shares), values)
         useful_kwh = max((reserve.useful_kwh for reserve in reserves), default=0.0)
-        flow_prices = flows.prices(stages, expected_kw, prices, situation.wear)
-        may_trade = situation.may_trade, flows.may_sell(prices, situation.may_trade)
+        flow_prices = flows.prices(stages, expected_kw, prices, prospect.wear)
+        may_trade = prospect.may_trade, flows.may_sell(prices, prospect.may_trade)
         offers, premiums = flows.offers(
             stages, parts_kw, scenarios.weights, flow_prices, excesses, may_trade
         )
         kept = kept_share(self._battery.standing_loss, SLOT_HOURS) ** stages.lengths
-        at_the_end = self._at_the_end(situation, parts_kw[EXPORT, :, -DAY_SLOTS:], useful_kwh)
+        at_the_end = self._at_the_end(prospect, parts_kw[EXPORT, :, -DAY_SLOTS:], useful_kwh)
         return _Problem(
             stages,
             flow_prices,
@@ -117,10 +118,10 @@ class Horizon:
             at_the_end,
         )
 
-    def _at_the_end(self, situation: Situation, surplus_kw: Series, useful_kwh: float) -> Series:
+    def _at_the_end(self, prospect: Prospect, surplus_kw: Series, useful_kwh: float) -> Series:
         """The day after is taken to be like the last, which had that surplus."""
         battery, charging = self._battery, self.flows.charging
-        scenarios, prices, wear = situation.scenarios, situation.rates.prices, situation.wear
+        scenarios, prices, wear = prospect.scenarios, prospect.rates.prices, prospect.wear
         ranked = np.sort(prices.buy[-DAY_SLOTS:])
         middling, cheap = (ranked.item(int(share * ranked.size)) for share in _END_QUANTILES)
         shares = np.arange(CELLS) / CELLS
@@ -129,7 +130,9 @@ class Horizon:
         surplus_kwh = surplus_kw.sum(axis=1) * SLOT_HOURS
         above_kwh = (1 - shares - 1 / CELLS) * battery.capacity_kwh
         crowds_out = scenarios.weights @ (surplus_kwh[:, np.newaxis] > above_kwh + 1e-9)
-        sold = max(float(prices.sell[-DAY_SLOTS:].mean()), 0.0) * battery.efficiency
+        sold = np.maximum(
+            prices.sell[-DAY_SLOTS:].mean() * battery.efficiency, _LEAST_SHARE * values
+        )
         values -= crowds_out * np.maximum(values - sold, 0.0)
         # Any other is free to hold, and a reserve that is spent has to be bought again.
         is_kept = (crowds_out == 0) & (shares * battery.capacity_kwh < useful_kwh)
@@ -138,18 +141,18 @@ class Horizon:
         return np.asarray(values)
 
 
-def _stages(situation: Situation, excesses: list[Excess]) -> Stages:
+def _stages(prospect: Prospect, excesses: list[Excess]) -> Stages:
     """Near hours are cut where the price changes or a peak may come. Later ones go in twos."""
-    minute, (buy, sell) = situation.rates.moments.minute, situation.rates.prices
+    minute, (buy, sell) = prospect.rates.moments.minute, prospect.rates.prices
     slot, on_the_hour = np.arange(minute.size), minute % 60 == 0
     changes = np.ones(slot.size, bool)
     changes[1:] = np.abs(np.diff(buy)) + np.abs(np.diff(sell)) > 1e-9
     # A slot is decided by the worth at its stage's end, which leaves out a peak within the stage.
     peaks = np.any([(each.kw > 0).any(axis=0) for each in excesses], axis=0)
     begins = np.where(
-        slot <= situation.near_slots,
+        slot <= prospect.near_slots,
         on_the_hour | changes | peaks,
-        (minute % 120 == 0) | on_the_hour & changes & (slot < situation.known_slots),
+        (minute % 120 == 0) | on_the_hour & changes & (slot < prospect.known_slots),
     )
     begins[0] = True
     return Stages(np.flatnonzero(begins), slot.size)

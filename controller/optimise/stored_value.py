@@ -18,7 +18,7 @@ from controller.model.series import Integers, Mask, Series
 CELLS = 40
 
 
-class Offers(NamedTuple):
+class FlowOffers(NamedTuple):
     """The axes are stage, scenario and flow."""
 
     cells: Integers
@@ -29,7 +29,7 @@ class Offers(NamedTuple):
 
 
 def work_backwards(
-    offers: Offers, weights: Series, holding: Series, kept: Series, at_the_end: Series
+    offers: FlowOffers, weights: Series, holding: Series, kept: Series, at_the_end: Series
 ) -> Series:
     """What a kWh in each cell is worth at the end of each stage. Axes: stage, scenario, cell.
 
@@ -40,7 +40,7 @@ def work_backwards(
 
 
 def total_saving(
-    offers: Offers, weights: Series, holding: Series, kept: Series, at_the_end: Series
+    offers: FlowOffers, weights: Series, holding: Series, kept: Series, at_the_end: Series
 ) -> Series:
     """What each scenario saves over all stages, from empty, in cells times the price of a kWh."""
     merges = _Merges(offers, weights, keeps_rows=True)
@@ -52,7 +52,7 @@ def total_saving(
 class _Merges:
     """Values are kept negative here, so that the most precious sorts first."""
 
-    def __init__(self, offers: Offers, weights: Series, *, keeps_rows: bool = False) -> None:
+    def __init__(self, offers: FlowOffers, weights: Series, *, keeps_rows: bool = False) -> None:
         stages, scenarios, flows = offers.cells.shape
         self._weights, self._keeps_rows = weights, keeps_rows
         self._values = np.empty((stages, scenarios, CELLS + flows))

@@ -13,7 +13,7 @@ from controller.model.series import Mask
 from controller.model.slots import DAY_SLOTS, IMPORT, SLOT_HOURS, SLOT_S, Slots
 from controller.optimise.ceiling import CeilingPlanner
 from controller.optimise.feasibility import UsableBattery
-from controller.optimise.horizon import Horizon, Situation
+from controller.optimise.horizon import Horizon, Prospect
 from controller.strategies.base import StrategyContext
 from controller.strategies.bill_schedule import BillSchedule
 from controller.tariffs.ledger import PaidPeaks
@@ -93,7 +93,7 @@ class BillPlanner:
         rates = inputs.rates.first(count)
         known_slots = inputs.known_slots if self._tariff.follows_market else count
         wear = self._wear_per_kwh(rates.prices)
-        situation = Situation(
+        prospect = Prospect(
             scenarios, rates, wear, near_slots, known_slots, inputs.may_trade[:count]
         )
         for index, planner in enumerate(self._ceilings):
@@ -108,8 +108,8 @@ class BillPlanner:
                 times_price=(1 + self._tariff.tax) * inputs.times_billed[index],
             )
         if inputs.usual_rates:
-            self._price_headroom(situation, inputs.usual_rates, inputs.paid)
-        return BillSchedule(self._context, self._horizon, self._ceilings, situation)
+            self._price_headroom(prospect, inputs.usual_rates, inputs.paid)
+        return BillSchedule(self._context, self._horizon, self._ceilings, prospect)
 
     def _scenarios(self, now_s: float) -> Scenarios:
         forecast, slots = self._context.forecast, self._slots
@@ -136,20 +136,20 @@ class BillPlanner:
             wear = _USUAL_WEAR * float(np.abs(prices.buy[:DAY_SLOTS]).mean())
         return max(wear, _MIN_WEAR)
 
-    def _price_headroom(self, now: Situation, usual: SlotRates, paid: list[PaidPeaks]) -> None:
+    def _price_headroom(self, now: Prospect, usual: SlotRates, paid: list[PaidPeaks]) -> None:
         """Works out what a higher ceiling would save on energy, where the price varies."""
         self._priced_period = now.rates.moments.period.item(0)
         self._priced_days_seen = now.scenarios.days_seen
         extremes = _EXTREME_SHARE, 1 - _EXTREME_SHARE
         prices = MarginalPrices(*(each.clip(*np.quantile(each, extremes)) for each in usual.prices))
         rates = SlotRates(prices, usual.weights, usual.moments)
-        situation = Situation(now.scenarios, rates, now.wear, 0, 0, np.ones(prices.buy.size, bool))
+        prospect = Prospect(now.scenarios, rates, now.wear, 0, 0, np.ones(prices.buy.size, bool))
         varies = np.ptp(prices.buy) + np.ptp(prices.sell) > 0
         matters = varies and (now.scenarios.days_seen or now.scenarios.is_certain)
 
         def saving(index: int, level_kw: float) -> float:
             exposure = self._ceilings[index].exposure(rates.moments, rates.weights[index], level_kw)
-            return self._horizon.daily_saving(situation, exposure)
+            return self._horizon.daily_saving(prospect, exposure)
 
         for index, planner in enumerate(self._ceilings):
             planner.price_headroom(paid[index], partial(saving, index) if matters else None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.model.plan import Band
 from controller.optimise.conversion import Conversion
-from controller.optimise.flows import Flows
+from controller.optimise.flows import BatteryFlows
 from controller.optimise.stored_value import CELLS
 
 
@@ -66,7 +66,7 @@ class BillRule(NamedTuple):
         return storing + covering
 
 
-class Choice(NamedTuple):
+class SlotChoice(NamedTuple):
     """What a rule is made from."""
 
     values: list[float]
@@ -85,13 +85,13 @@ class RuleMaker:
     """Each flow goes on until the battery is at the level where it no longer pays."""
 
     def __init__(
-        self, flows: Flows, capacity_kwh: float, peak_from_w: float, peak_premium: float
+        self, flows: BatteryFlows, capacity_kwh: float, peak_from_w: float, peak_premium: float
     ) -> None:
         self._charging, self._discharging = flows.charging, flows.discharging
         self._cell_kwh = capacity_kwh / CELLS
         self._peak_from_w, self._peak_premium = peak_from_w, peak_premium
 
-    def rule(self, choice: Choice) -> BillRule:
+    def rule(self, choice: SlotChoice) -> BillRule:
         charging, discharging = self._charging, self._discharging
         absorb, buy, cover, sell = choice.prices
         charge_w = self._trade_w(charging, choice, buy) if choice.may_buy else 0.0
@@ -117,17 +117,17 @@ class RuleMaker:
             min_cover_w,
         )
 
-    def value(self, choice: Choice, *, above: bool) -> float:
+    def value(self, choice: SlotChoice, *, above: bool) -> float:
         """Of the next kWh to go in, or to come out."""
         cells = choice.stored_kwh / self._cell_kwh + (0.25 if above else -0.25)
         return choice.values[CELLS - 1 - min(max(int(cells), 0), CELLS - 1)]
 
-    def _trade_w(self, conversion: Conversion, choice: Choice, price: float) -> float:
+    def _trade_w(self, conversion: Conversion, choice: SlotChoice, price: float) -> float:
         """A trade is never so slow that the inverter loses more by it."""
         power_w = min(self._most_w(conversion, choice, price), 1000 * conversion.most_kw)
         return max(power_w, 1000 * conversion.best_from_kw) if power_w else 0.0
 
-    def _most_w(self, conversion: Conversion, choice: Choice, price: float) -> float:
+    def _most_w(self, conversion: Conversion, choice: SlotChoice, price: float) -> float:
         """Infinite where only the battery's own limits are in the way."""
         most_kw, hours = 0.0, choice.slot_hours
         for _, to_kw, efficiency in conversion.ranges:

@@ -11,10 +11,10 @@ from controller.model.series import Series
 from controller.model.slots import DAY_SLOTS, EXPORT, IMPORT, SLOT_HOURS, SLOT_S
 from controller.optimise.ceiling import CeilingPlanner
 from controller.optimise.feasibility import UsableBattery
-from controller.optimise.horizon import Horizon, Situation, Worth
+from controller.optimise.horizon import Horizon, Prospect, Worth
 from controller.optimise.surplus import is_shed, surplus_price
 from controller.strategies.base import PEAK_WINDOW_S, StrategyContext
-from controller.strategies.bill_rule import BillRule, Choice, RuleMaker
+from controller.strategies.bill_rule import BillRule, RuleMaker, SlotChoice
 from controller.tariffs.ledger import PaidPeaks
 
 # The ceilings are checked when the battery has moved by this share of its capacity, or after so
@@ -32,20 +32,20 @@ class BillSchedule:
         context: StrategyContext,
         horizon: Horizon,
         ceilings: list[CeilingPlanner],
-        situation: Situation,
+        prospect: Prospect,
     ) -> None:
-        self._horizon, self._ceilings, self._situation = horizon, ceilings, situation
+        self._horizon, self._ceilings, self._prospect = horizon, ceilings, prospect
         self._limits = limits = context.limits
         self._battery = battery = UsableBattery.of(context.battery, limits)
-        tariff_state, rates = context.require_tariff_state(), situation.rates
+        tariff_state, rates = context.require_tariff_state(), prospect.rates
         tariff, ledger = tariff_state.tariff, tariff_state.shortest_ledger
         self._rules = RuleMaker(
             horizon.flows, battery.capacity_kwh, tariff.peak_from_w, tariff.peak_energy_premium
         )
         self._margin_kw = ledger and battery.discharge_kw * _MARGIN_S / ledger.charge.interval_s
         self._first_slot = rates.moments.instant_s.item(0) // SLOT_S
-        self._likeness = Likeness(situation.scenarios, situation.near_slots)
-        self._expected_w = situation.scenarios.mean_w.tolist()
+        self._likeness = Likeness(prospect.scenarios, prospect.near_slots)
+        self._expected_w = prospect.scenarios.mean_w.tolist()
         self._weights = [each.tolist() for each in rates.weights]
         self._buy, self._sell = (
             rates.prices.buy.tolist(),
@@ -63,7 +63,7 @@ class BillSchedule:
         """Not after a gap or a jump of the clock, nor beyond the slots that it was made for."""
         slot = self._likeness.slot + slots_passed
         in_step = slots_passed in (0, 1) and now_s // SLOT_S - self._first_slot == slot
-        return in_step and slot < self._situation.near_slots
+        return in_step and slot < self._prospect.near_slots
 
     def add(self, net_w: float) -> None:
         """The mean demand of the slot that has ended."""
@@ -119,7 +119,7 @@ class BillSchedule:
             self._over_limit_w = 1000 * float(lowest_kw) - self._limits.import_w
 
     def _renewed_worth(self) -> Worth:
-        levels_kw, rates = self._levels_kw, self._situation.rates
+        levels_kw, rates = self._levels_kw, self._prospect.rates
         if self._worth is None or (
             levels_kw is not self._worth_levels_kw
             and any(
@@ -133,7 +133,7 @@ class BillSchedule:
                     self._ceilings, rates.weights, levels_kw, strict=True
                 )
             ]
-            self._worth = self._horizon.worth(self._situation, exposures)
+            self._worth = self._horizon.worth(self._prospect, exposures)
             self._worth_levels_kw = levels_kw
         return self._worth
 
@@ -151,10 +151,10 @@ class BillSchedule:
         left_s: float,
         *,
         may_trade: bool,
-    ) -> Choice:
+    ) -> SlotChoice:
         stage = worth.stage_of_slot[slot]
         values = sorted((weights.dot(worth.values[stage]) / sum(weights.tolist())).tolist())
-        return Choice(
+        return SlotChoice(
             values,
             worth.prices[stage],
             stored_kwh,
@@ -164,7 +164,7 @@ class BillSchedule:
             may_trade and self._limits.battery_export and not self._shed[slot],
         )
 
-    def _energy_values(self, slot: int, choice: Choice) -> EnergyValues | None:
+    def _energy_values(self, slot: int, choice: SlotChoice) -> EnergyValues | None:
         if not (usual := self._usual_price):
             return None
         efficiency, value = self._battery.efficiency, self._rules.value
@@ -172,7 +172,7 @@ class BillSchedule:
             imported=self._buy[slot] / usual,
             exported=self._sell[slot] / usual,
             charged=value(choice, above=True) * efficiency / usual,
-            discharged=(value(choice, above=False) / efficiency + self._situation.wear) / usual,
+            discharged=(value(choice, above=False) / efficiency + self._prospect.wear) / usual,
         )
 
     def _ceiling_w(self, levels_kw: list[float], slot: int) -> float | None:
@@ -188,11 +188,11 @@ class BillSchedule:
         self, worth: Worth | None, levels_kw: list[float], first: int, stored_kwh: float
     ) -> Series:
         """What the rule would do with the expected demand. Any thread may ask."""
-        battery, situation, powers_w = self._battery, self._situation, []
-        scenarios, slots = situation.scenarios, range(first, first + DAY_SLOTS)
+        battery, prospect, powers_w = self._battery, self._prospect, []
+        scenarios, slots = prospect.scenarios, range(first, first + DAY_SLOTS)
         parts_w = scenarios.weights @ scenarios.ahead(slots.stop)
         for slot, net_w in zip(slots, (parts_w[IMPORT] - parts_w[EXPORT])[first:], strict=True):
-            may_trade = bool(situation.may_trade[slot])
+            may_trade = bool(prospect.may_trade[slot])
             rule = self._filling(may_trade=may_trade)
             if worth:
                 rule = self._rules.rule(

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import pytest
 
-from controller.optimise.stored_value import CELLS, Offers, total_saving, work_backwards
+from controller.optimise.stored_value import CELLS, FlowOffers, total_saving, work_backwards
 
 BUY_THEN_COVER = np.array([True, False])
 
@@ -14,7 +14,7 @@ def problem(cells, prices, weights=(1.0,), holding=0.0, kept=1.0, at_the_end=0.0
     cells, prices = np.array(cells), np.broadcast_to(prices, np.shape(cells))
     cells, prices = (np.concatenate((0 * each[:1], each)) for each in (cells, prices))
     return (
-        Offers(cells, prices, BUY_THEN_COVER),
+        FlowOffers(cells, prices, BUY_THEN_COVER),
         np.array(weights),
         np.full((len(cells), CELLS), holding),
         np.full(len(cells), kept),

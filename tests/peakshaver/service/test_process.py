@@ -289,5 +289,6 @@ async def test_the_running_service_imports_nothing_from_the_simulator(home, tmp_
             process.terminate()
             break
     modules = (await process.communicate())[0].decode().split()
-    assert {"drivers.files.reader", "peakshaver.web.server", "highspy"} <= set(modules)
+    used = {"drivers.files.reader", "peakshaver.web.server", "controller.optimise.horizon"}
+    assert used <= set(modules)
     assert [name for name in modules if name.startswith("sim_plant")] == []
