@@ -65,7 +65,7 @@ class CeilingPlanner:
             self._later_peaks_kw = hedge.later_peaks_kw(
                 daily_kw, self._days_left, self._charge.peaks
             )
-        exposure = self.exposure(moments, weights * (period == period[0]), paid.free_of_charge_kw)
+        exposure = self.exposure(moments, weights * (period == period[0]), self._least_kw(paid))
         self._needs = PeakNeeds(self._battery, scenarios, exposure, near_slots)
         self._floor_kw = 0.0
         if scenarios.days_seen:
@@ -79,7 +79,7 @@ class CeilingPlanner:
         self._daily_savings = None
         if saving is None:
             return
-        least_kw = max(paid.free_of_charge_kw, self._later_peaks_kw.min())
+        least_kw = self._least_kw(paid)
         levels_kw = least_kw + _TRIED_ABOVE * self._battery.charge_kw
         if self._charge.steps:
             edges_kw = hedge.step_edges_kw(self._charge)
@@ -96,6 +96,10 @@ class CeilingPlanner:
         if self._calm is None or self._calm[0] != peaks_kw:
             self._calm = peaks_kw, self._level_kw(risk, paid)
         return self._calm[1]
+
+    def _least_kw(self, paid: PaidPeaks) -> float:
+        """No lower ceiling saves anything, as the period's other days will reach this."""
+        return max(paid.free_of_charge_kw, float(self._later_peaks_kw.min()))
 
     def _level_kw(self, risk: hedge.PeakRisk, paid: PaidPeaks) -> float:
         if savings := self._daily_savings:

@@ -11,7 +11,7 @@ from controller.optimise.hedge import PeakRisk
 
 # The future will bring days worse than the scenarios, so only part of the energy is counted on.
 # The ceiling then rises step by step as the battery runs down, and the battery is never empty.
-_FIRM_SHARE = 0.5
+_FIRM_SHARE = 0.7
 _END_SHARE = 0.1  # of the capacity, to be left at the end of the look-ahead
 _LOOK_AHEAD_SLOTS = 32  # beyond the near ones; for a later peak there is time to plan again
 
@@ -23,26 +23,26 @@ _MISS_FACTOR_FULL, _MISS_FACTOR_EMPTY, _MISS_FACTOR_CERTAIN = 1.5, 11.5, 100.0
 _CARRIED = 0.15
 
 _LEVELS = np.linspace(0, 1, 10) ** 1.5
-_LOWEST_LEVEL_SHARE = 0.9  # of the paid peak
+_LOWEST_LEVEL_SHARE = 0.9  # of the least ceiling in sight
 
 
 class PeakNeeds:
     """The energy that each of some ceilings takes is worked out once, and then looked up."""
 
     def __init__(
-        self, battery: UsableBattery, scenarios: Scenarios, paid: Exposure, near_slots: int
+        self, battery: UsableBattery, scenarios: Scenarios, least: Exposure, near_slots: int
     ) -> None:
         self._battery, self._scenarios = battery, scenarios
         certain = scenarios.is_certain
         self._firm_share = 1.0 if certain else _FIRM_SHARE
         soon_refilled = battery.grid_charging and not certain
-        weights = paid.weights[: near_slots + (_LOOK_AHEAD_SLOTS if soon_refilled else DAY_SLOTS)]
-        net_kw = paid.as_billed(scenarios.net_w(weights.size) / 1000)
+        weights = least.weights[: near_slots + (_LOOK_AHEAD_SLOTS if soon_refilled else DAY_SLOTS)]
+        net_kw = least.as_billed(scenarios.net_w(weights.size) / 1000)
         limited_kw = _highest_from_here_on((net_kw - battery.discharge_kw) * weights)
         self._power_limited_kw = limited_kw[:, :near_slots].T.copy()
         self._carried = _CARRIED / 1000 * _highest_from_here_on(weights)
 
-        least_kw = _LOWEST_LEVEL_SHARE * paid.level_kw
+        least_kw = _LOWEST_LEVEL_SHARE * least.level_kw
         levels = np.linspace(0, 1, 100) if certain else _LEVELS
         levels_kw = least_kw + max((net_kw * weights).max() - least_kw, 0.0) * levels
         self._least_kw, self._rises_kw = least_kw, np.diff(levels_kw)

@@ -30,9 +30,9 @@ def peak(kw, hours, from_hour=0):
     [
         ([peak(5, 2)], 4.0, [5 - 4 / 2], [1]),
         ([peak(9, 1)], 4.0, [0], [5]),  # energy is never short
-        # Of several scenarios each may use half of the energy: 2 kWh, or 1 kWh.
-        ([peak(5, 2), peak(3, 1)], 4.0, [5 - 2 / 2, 3 - 2], [1, -1]),
-        ([peak(5, 2), peak(3, 1)], 2.0, [5 - 1 / 2, 3 - 1], [1, -1]),
+        # Of several scenarios each may use 70% of the energy: 2.8 kWh, or 1.4 kWh.
+        ([peak(5, 2), peak(3, 1)], 4.0, [5 - 2.8 / 2, 0], [1, -1]),
+        ([peak(5, 2), peak(3, 1)], 2.0, [5 - 1.4 / 2, 3 - 1.4], [1, -1]),
     ],
 )
 def test_the_lowest_peak_of_each_scenario(scenarios_kw, stored_kwh, lowest_kw, power_limited_kw):
